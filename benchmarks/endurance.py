@@ -26,9 +26,9 @@ from batchpilot.model.events import BaseEvent
 from batchpilot.model.plant import Delivery
 from batchpilot.model.shipping import completions
 from batchpilot.model.times import DAY, MILLISECONDS, Span, parse_instant
-from batchpilot.simulation.clock import Simulation
-from batchpilot.simulation.draws import Disturbances, Draws
-from batchpilot.simulation.floor import Floor
+from batchpilot.simulation.plant.clock import Simulation
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.plant.floor import Floor
 
 HOUR = MILLISECONDS["h"]
 ORIGIN = parse_instant("2027-03-22T05:00:00Z")  # the Monday before summer time begins in Berlin

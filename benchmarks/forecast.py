@@ -21,12 +21,13 @@ from batchpilot.files.orders import read_orders
 from batchpilot.files.plants import read_plant
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import completions
+from batchpilot.model.spread import Spread
 from batchpilot.model.times import parse_instant
-from batchpilot.simulation.draws import Disturbances, Draws, Spread
-from batchpilot.simulation.durations import DurationModel
-from batchpilot.simulation.forecast import forecast
-from batchpilot.simulation.study import Effort, baseline, begin
-from batchpilot.simulation.workers import Workers
+from batchpilot.simulation.forecast.durations import DurationModel
+from batchpilot.simulation.forecast.sampling import forecast
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.study.runs import Effort, baseline, begin
+from batchpilot.simulation.study.workers import Workers
 
 ORIGIN = parse_instant("2027-03-22T05:00:00Z")
 POLICY = Policy(method="priority-rule", work_limit=0, replan_on_drift=False)

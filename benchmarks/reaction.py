@@ -28,11 +28,11 @@ from batchpilot.files.schedules import read_schedule
 from batchpilot.model.problem import Method, Plan, Problem
 from batchpilot.model.times import parse_duration, parse_instant
 from batchpilot.planning.assembly import assemble
-from batchpilot.simulation.comparison import every_policy
-from batchpilot.simulation.draws import Disturbances, Draws
-from batchpilot.simulation.figures import estimate, measures
-from batchpilot.simulation.study import Effort, baseline, run_once
-from batchpilot.simulation.workers import Workers
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.study.comparison import every_policy
+from batchpilot.simulation.study.figures import estimate, measures
+from batchpilot.simulation.study.runs import Effort, baseline, run_once
+from batchpilot.simulation.study.workers import Workers
 
 ORIGIN = parse_instant("2026-03-02T06:00:00Z")
 PLANS = TypeAdapter(Plan)

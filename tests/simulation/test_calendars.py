@@ -3,10 +3,10 @@ from random import Random
 import numpy as np
 import pytest
 
-from batchpilot.model.availability import Availability
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.operations import Outage
 from batchpilot.model.times import DAY, NEVER
-from batchpilot.simulation.calendars import earliest_start, next_open
+from batchpilot.simulation.forecast.calendars import earliest_start, next_open
 from tests.simulation.plants import HOUR, MONDAY, two_steps
 
 
@@ -18,7 +18,7 @@ def test_many_times_at_once_agree_with_the_rule_for_one(seed):
     plant = two_steps(mixer={"shifts": shifts}, mix={"attended": attended}, timezone="Europe/Berlin")
     begins = [MONDAY + random.randint(0, 40 * 24) * HOUR for _ in range(6)]
     outages = [Outage(unit="Mixer", start=t, end=t + random.choice([HOUR, DAY, 12 * DAY])) for t in begins]
-    calendar = Availability(plant, outages)
+    calendar = Calendar(plant, outages)
     # The clocks go forward within these weeks.
     times = [MONDAY + random.randint(0, 35 * 24) * HOUR + random.randint(-1, 1) for _ in range(300)]
     assert earliest_start(calendar, "Mixer", attended, duration, np.array(times)).tolist() == [
@@ -31,6 +31,6 @@ def test_many_times_at_once_agree_with_the_rule_for_one(seed):
 
 def test_a_repair_with_no_end_is_never_over():
     plant = two_steps(mixer={"shifts": ["Mon-Fri 06:00-22:00"]})
-    calendar = Availability(plant, [Outage(unit="Mixer", start=MONDAY + 12 * HOUR)])
+    calendar = Calendar(plant, [Outage(unit="Mixer", start=MONDAY + 12 * HOUR)])
     times = np.array([MONDAY, MONDAY + 11 * HOUR])
     assert earliest_start(calendar, "Mixer", True, 2 * HOUR, times).tolist() == [MONDAY + 6 * HOUR, NEVER]

@@ -3,8 +3,8 @@ from statistics import fmean, stdev
 
 import pytest
 
-from batchpilot.simulation.draws import Disturbances, Draws
-from batchpilot.simulation.figures import estimate
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.study.figures import estimate
 
 
 def test_durations_are_nominal_on_average_and_skewed_to_the_right():

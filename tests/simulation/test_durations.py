@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from batchpilot.simulation.draws import Disturbances, Draws
-from batchpilot.simulation.durations import DurationModel
+from batchpilot.simulation.forecast.durations import DurationModel
+from batchpilot.simulation.plant.draws import Disturbances, Draws
 from tests.simulation.plants import HOUR, MONDAY, batch, two_steps
 
 

@@ -3,8 +3,9 @@
 import pytest
 
 from batchpilot.model.schedule import OrderView, Schedule
-from batchpilot.simulation.draws import EXACT, Disturbances, Draws
-from batchpilot.simulation.floor import Floor
+from batchpilot.model.spread import EXACT
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.plant.floor import Floor
 from tests.simulation.plants import HOUR, MONDAY, batch, two_steps
 
 

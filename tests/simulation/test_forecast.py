@@ -7,10 +7,11 @@ from batchpilot.execution.policy import Policy
 from batchpilot.model.events import OperationProgress
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import Problem
-from batchpilot.simulation.draws import EXACT, Disturbances, Draws, Spread
-from batchpilot.simulation.durations import DurationModel
-from batchpilot.simulation.forecast import forecast
-from batchpilot.simulation.study import Effort, baseline, begin
+from batchpilot.model.spread import EXACT, Spread
+from batchpilot.simulation.forecast.durations import DurationModel
+from batchpilot.simulation.forecast.sampling import forecast
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.study.runs import Effort, baseline, begin
 from benchmarks.forecast import hits, planned
 from tests.simulation.plants import HOUR, MONDAY, two_steps
 
@@ -91,6 +92,7 @@ def test_p90_covers_about_nine_in_ten_simulated_runs():
 
 
 def test_forecasting_loads_no_solver():
-    code = "import sys, batchpilot.simulation.forecast, batchpilot.simulation.floor; print(*sys.modules)"
+    modules = "batchpilot.simulation.forecast.sampling, batchpilot.simulation.plant.floor"
+    code = f"import sys, {modules}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "ortools" not in loaded

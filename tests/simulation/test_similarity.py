@@ -1,7 +1,7 @@
 import pytest
 
 from batchpilot.model.operations import Operation
-from batchpilot.simulation.similarity import similarity
+from batchpilot.simulation.study.similarity import similarity
 
 
 def schedule(**sequences):

@@ -6,11 +6,12 @@ from batchpilot.execution.policy import Policy
 from batchpilot.model.check import violations
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import Problem
+from batchpilot.model.spread import EXACT
 from batchpilot.model.times import Span
-from batchpilot.simulation.comparison import every_policy
-from batchpilot.simulation.draws import EXACT, Disturbances, Draws
-from batchpilot.simulation.figures import measures
-from batchpilot.simulation.study import Effort, baseline, run_once
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.study.comparison import every_policy
+from batchpilot.simulation.study.figures import measures
+from batchpilot.simulation.study.runs import Effort, baseline, run_once
 from benchmarks.forecast import planned
 from tests.simulation.plants import HOUR, MONDAY, two_steps
 

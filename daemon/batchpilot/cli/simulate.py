@@ -11,11 +11,12 @@ import click
 from batchpilot.model.base import InputError
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Method, NotFound, Problem, Strategy
+from batchpilot.model.spread import Spread
 from batchpilot.model.times import parse_duration, parse_instant
-from batchpilot.simulation.draws import Disturbances, Spread
+from batchpilot.simulation.plant.draws import Disturbances
 
 if TYPE_CHECKING:
-    from batchpilot.simulation.comparison import Comparison
+    from batchpilot.simulation.study.comparison import Comparison
 
 _LABELS = {
     "makespan": "Makespan",
@@ -95,8 +96,8 @@ def simulate(
     from batchpilot.execution.policy import Policy
     from batchpilot.files.orders import read_orders
     from batchpilot.files.plants import read_plant
-    from batchpilot.simulation.comparison import Comparison, policy_name
-    from batchpilot.simulation.study import Effort
+    from batchpilot.simulation.study.comparison import Comparison, policy_name
+    from batchpilot.simulation.study.runs import Effort
 
     _check_output(output)
     if math.isnan(time_limit) or math.isnan(change_cost or 0):
@@ -173,7 +174,7 @@ def _conduct(comparison: "Comparison", runs: int, workers: int | None) -> None:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from batchpilot.simulation.workers import Workers
+    from batchpilot.simulation.study.workers import Workers
 
     console = Console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()

@@ -5,7 +5,7 @@ from typing import Literal
 
 from batchpilot.display.replans import Replan
 from batchpilot.display.tanks import Tank, tanks_around, tanks_from_origin
-from batchpilot.model.availability import Availability
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Overview, Schedule, View
 from batchpilot.model.times import DAY, NEVER, Instant
@@ -54,10 +54,10 @@ def _closures(plant: Plant, schedule: Schedule, now: int) -> Iterator[Closure]:
     times = [now, *(t for op in schedule.operations for t in (op.start, op.unload) if t < NEVER)]
     start = max(min(times) - _CALENDAR_MARGIN, now - _LONGEST_CALENDAR, 0)
     end = min(max(times) + _CALENDAR_MARGIN, now + _LONGEST_CALENDAR)
-    availability = Availability(plant)
+    calendar = Calendar(plant)
     listed = {(outage.unit, outage.start, outage.end) for outage in schedule.outages}
     for unit in plant.unit_names:
-        for span in availability.closed(unit, start, end):
+        for span in calendar.closed(unit, start, end):
             yield Closure(unit=unit, kind="closed", start=span.start, end=span.end)
         for window in plant.unit(unit).maintenance:
             if window.end > start and (unit, window.start, window.end) not in listed:

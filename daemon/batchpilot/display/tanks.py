@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.plant import Delivery, Plant
 from batchpilot.model.schedule import Schedule, View
 from batchpilot.model.times import DAY, Instant
+from batchpilot.model.tolerances import TOLERANCE
 
 Levels = list[tuple[int, float]]
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.links import Link, links
 from batchpilot.model.movements import Node, changeovers, ledgers
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.tolerances import TOLERANCE
 
 # Nodes that stand for other nodes, and so happen by themselves.
 _DERIVED = ("supply", "room")

@@ -7,7 +7,7 @@ from batchpilot.execution.course import Course
 from batchpilot.execution.effects import Effects
 from batchpilot.execution.policy import Policy
 from batchpilot.execution.state import Batch, State
-from batchpilot.model.availability import Availability
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.operations import Outage
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert, Changes
@@ -35,7 +35,7 @@ class Live:
         modes = [mode for task in self.plant.tasks.values() for mode in task.units.values()]
         # The plant's own scale of time, so that one set of rules suits seconds and days alike.
         self.typical = round(fmean(mode.time_for(mode.max_batch) for mode in modes))
-        self._calendar: tuple[tuple[Outage, ...], Availability] | None = None
+        self._calendar: tuple[tuple[Outage, ...], Calendar] | None = None
         self.course = Course(state.baseline, self.plant)
 
     @property
@@ -48,10 +48,10 @@ class Live:
         return (*repairs, *self.state.maintenance.values())
 
     @property
-    def calendar(self) -> Availability:
+    def calendar(self) -> Calendar:
         outages = self.outages
         if self._calendar is None or self._calendar[0] != outages:
-            self._calendar = outages, Availability(self.plant, outages)
+            self._calendar = outages, Calendar(self.plant, outages)
         return self._calendar[1]
 
     def batches_in(self, unit: str) -> list[Batch]:

@@ -42,7 +42,7 @@ class ShelfLifePair:
 class Outlook:
     revision: int
     now: int
-    plant: Plant  # with `outages`, gives the calendars: Availability(plant, outages)
+    plant: Plant  # with `outages`, gives the calendars: Calendar(plant, outages)
     outages: tuple[Outage, ...]
     floors: tuple[int, ...]  # one for each step
     sources: tuple[int, ...]  # the arcs, sorted by target

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from batchpilot.execution.live import SLACK, Live
 from batchpilot.execution.state import Batch
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.operations import Lot, Operation
+from batchpilot.model.tolerances import TOLERANCE
 
 
 def level(live: Live, material: str) -> float:

@@ -8,7 +8,7 @@ from operator import attrgetter
 from batchpilot.execution.course import Course
 from batchpilot.execution.graph import Slot
 from batchpilot.execution.live import Live
-from batchpilot.model.availability import Availability
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.times import NEVER
 
 _FRESH = 0.75  # of its shelf life: the age that a lot is aimed at when its batch is about to start
@@ -188,7 +188,7 @@ def _bound_by_calendar(live: Live, course: Course) -> dict[int, list[tuple[Slot,
     return bound
 
 
-def _fit(calendar: Availability, transfers: list[tuple[Slot, bool]], time: int) -> int:
+def _fit(calendar: Calendar, transfers: list[tuple[Slot, bool]], time: int) -> int:
     """The first instant from `time` on that suits every unit in a transfer."""
     for _ in range(100):
         if time >= NEVER:

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from batchpilot.files.report import Report, folded
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.plant import Place, Plant, closest, share_range
 from batchpilot.model.shifts import longest_opening
 from batchpilot.model.times import format_duration
+from batchpilot.model.tolerances import TOLERANCE
 
 Advice = Iterator[tuple[Place, str]]
 

@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.orders import Order, demand
 from batchpilot.model.plant import Plant, Task, share_range
+from batchpilot.model.tolerances import TOLERANCE
 
 
 class Workload(NamedTuple):

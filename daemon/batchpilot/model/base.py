@@ -8,8 +8,6 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 LARGEST_AMOUNT = 1e9
 LONGEST_NAME = 200
 MOST_OPERATIONS = 20_000
-# Amounts that differ by less are equal. Far below what a plant can meter, far above float error.
-TOLERANCE = 1e-4
 
 # What MQTT topics or XML cannot carry.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")

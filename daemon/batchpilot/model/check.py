@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import networkx as nx
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.links import links
 from batchpilot.model.movements import Ledger, changeovers, ledgers, resource_uses
 from batchpilot.model.operations import Operation
@@ -17,9 +16,7 @@ from batchpilot.model.plant import is_flexible, share_range, unknown
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import shipments
 from batchpilot.model.times import format_duration
-
-# Planners keep to TOLERANCE. The check allows for their rounding on top of it.
-_SLACK = 5 * TOLERANCE
+from batchpilot.model.tolerances import CHECKED
 
 
 def violations(problem: Problem, plan: Plan, *, executed: bool = False) -> list[str]:
@@ -68,22 +65,22 @@ def _legible(problem: Problem, plan: Plan) -> Iterator[str]:
 def _recipe(problem: Problem, op: Operation, executed: bool) -> Iterator[str]:
     task = problem.plant.tasks[op.task]
     mode = task.units[op.unit]
-    if not mode.min_batch - _SLACK <= op.size <= mode.max_batch + _SLACK:
+    if not mode.min_batch - CHECKED <= op.size <= mode.max_batch + CHECKED:
         yield f"{op.id}: {op.unit} takes {mode.min_batch:g} to {mode.max_batch:g}, not {op.size:g}"
     sides = [("inputs", task.inputs, op.inputs), ("outputs", task.outputs, op.outputs)]
     for side, shares, amounts in sides[: 1 if executed or op.status == "lost" else 2]:
         for material in shares | amounts:
             low, high = share_range(shares.get(material, 0))
-            if not low * op.size - _SLACK <= amounts.get(material, 0) <= high * op.size + _SLACK:
+            if not low * op.size - CHECKED <= amounts.get(material, 0) <= high * op.size + CHECKED:
                 yield f"{op.id}: {amounts.get(material, 0):g} of {material} is off the recipe"
-        if is_flexible(shares) and not abs(sum(amounts.values()) - op.size) <= _SLACK:
+        if is_flexible(shares) and not abs(sum(amounts.values()) - op.size) <= CHECKED:
             yield f"{op.id}: its {side} do not add up to the batch size"
     if not problem.now <= op.start <= op.finish <= op.unload:
         yield f"{op.id}: the origin, its start, finish and unload are out of order"
 
 
 def _timing(problem: Problem, op: Operation) -> Iterator[str]:
-    calendar = problem.availability
+    calendar = problem.calendar
     needed = problem.plant.tasks[op.task].units[op.unit].time_for(op.size)
     if abs(op.finish - op.start - needed) > 1:
         yield f"{op.id}: runs for {format_duration(op.finish - op.start)}, not {format_duration(needed)}"
@@ -109,14 +106,14 @@ def _commitments(problem: Problem, plan: Plan) -> Iterator[str]:
             yield f"{old.id}: is under way, and cannot be changed or dropped"
         elif new.unload < max(new.finish, problem.now):
             yield f"{old.id}: is unloaded before it can be"
-        elif problem.availability.next_open(new.unit, new.unload) != new.unload:
+        elif problem.calendar.next_open(new.unit, new.unload) != new.unload:
             yield f"{old.id}: {new.unit} is closed when it is to be unloaded"
-        elif any(not 0 <= q <= new.outputs.get(name, 0) + _SLACK for name, q in new.disposed.items()):
+        elif any(not 0 <= q <= new.outputs.get(name, 0) + CHECKED for name, q in new.disposed.items()):
             yield f"{old.id}: disposes of more than it makes"
     for old in problem.previous:
         new = planned.get(old.id)
         if old.pinned and (
-            new is None or new.unit != old.unit or abs(new.size - old.size) > _SLACK or new.start < old.start
+            new is None or new.unit != old.unit or abs(new.size - old.size) > CHECKED or new.start < old.start
         ):
             yield f"{old.id}: is pinned, and must keep its unit and size and start no earlier"
 
@@ -139,7 +136,7 @@ def _resources(problem: Problem, plan: Plan, committed: set[str]) -> Iterator[st
                 heapq.heappop(active)
             heapq.heappush(active, (use.end, use.amount))
             under_way = use.begins[0] == "now" or use.begins[1] in committed
-            if (load := sum(amount for _, amount in active)) > capacity + _SLACK and not under_way:
+            if (load := sum(amount for _, amount in active)) > capacity + CHECKED and not under_way:
                 yield f"{name}: {use.begins[1]} brings the load to {load:g}, but there is {capacity:g}"
 
 
@@ -158,12 +155,12 @@ def _levels(problem: Problem, name: str, ledger: Ledger) -> list[str]:
     level = waiting = 0.0
     for time in sorted(change):
         level, waiting = level + change[time], waiting + shipped.get(time, 0)
-        if level < -_SLACK:
+        if level < -CHECKED:
             taker = [draw.node for draw in ledger.outflows if draw.time == time][-1]
             return [
                 f"{name}: {-level:g} short when {'it ships' if taker[0] == 'ship' else taker[1] + ' starts'}"
             ]
-        if level + waiting > tank + _SLACK and time in unloads:
+        if level + waiting > tank + CHECKED and time in unloads:
             return [f"{name}: {unloads[time]} brings the level to {level + waiting:g} in a tank of {tank:g}"]
     return []
 
@@ -181,14 +178,14 @@ def _ages(name: str, ledger: Ledger, executed: bool) -> list[str]:
         while coming and coming[-1].usable <= time:
             lot = coming.pop()
             heapq.heappush(stock, (lot.made, lot.expires, lot.quantity))
-        while needed > _SLACK and stock:
+        while needed > CHECKED and stock:
             made, expires, quantity = heapq.heappop(stock)
-            if time > expires and quantity > _SLACK and kind == "start" and not executed:
+            if time > expires and quantity > CHECKED and kind == "start" and not executed:
                 found.append(f"{key}: takes {name} {format_duration(time - expires)} past its shelf life")
             if quantity > needed:
                 heapq.heappush(stock, (made, expires, quantity - needed))
             needed -= quantity
-        if needed > 10 * _SLACK:
+        if needed > 10 * CHECKED:
             found.append(
                 f"{key if kind == 'start' else 'a shipment'}: takes {name} that is still in quarantine"
             )
@@ -201,7 +198,7 @@ def _orders(problem: Problem, plan: Plan) -> Iterator[str]:
     for shipment in plan.shipments:
         shipped[shipment.material] += shipment.quantity
     for name, ordered in demand(order for order in problem.orders if order.id not in left_out).items():
-        if shipped[name] < ordered - _SLACK:
+        if shipped[name] < ordered - CHECKED:
             yield f"{name}: the plan does not make the {ordered:g} ordered"
 
 

@@ -9,11 +9,11 @@ import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.movements import Ledger, Node, Outflow, Use, changeovers, ledgers, resource_uses
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.tolerances import TOLERANCE
 
 Cause = Literal["batch", "unit", "cleaning", "material", "quarantine", "room", "resource"]
 

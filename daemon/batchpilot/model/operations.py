@@ -25,6 +25,7 @@ class Operation:
     unload: Instant
     cleaning: Span | None = None  # of the unit, before this operation
     pinned: bool = False
+    expired_inputs: tuple[str, ...] = ()  # materials that it took past their shelf life
 
     def kept(self, material: str) -> float:
         """What enters the tank at unloading."""

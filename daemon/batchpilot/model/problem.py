@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from batchpilot.model.availability import Availability
-from batchpilot.model.base import TOLERANCE
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.operations import Lot, Operation, Outage, Shipment
 from batchpilot.model.orders import Order, demand
 from batchpilot.model.plant import Plant
 from batchpilot.model.times import Instant
+from batchpilot.model.tolerances import TOLERANCE
 
 Method = Literal["best", "priority-rule"]
 Strategy = Literal["stability", "makespan"]
@@ -85,8 +85,8 @@ class Problem:
         return demand(self.orders)
 
     @cached_property
-    def availability(self) -> Availability:
-        return Availability(self.plant, self.outages)
+    def calendar(self) -> Calendar:
+        return Calendar(self.plant, self.outages)
 
     def outgrows_tank(self, material: str) -> bool:
         """Only then may a plan count on shipping to make room."""

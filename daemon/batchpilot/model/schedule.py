@@ -95,6 +95,7 @@ class UnitView(View):
     next: Operation | None = None
     waits_for: tuple[str, ...] = ()  # what holds up the unload, or else the next start
     until: Instant | None = None  # the expected end of a repair, cleaning or closed time
+    valid_until: Instant | None = None  # the last instant at which the released start may be made
 
 
 class Alert(View):

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import accumulate, permutations
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.movements import Ledger, ledgers
 from batchpilot.model.operations import Shipment
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import TOLERANCE
 
 Steps = list[tuple[int, float]]  # from this time on, this much in all can have left
 

@@ -11,9 +11,10 @@ from typing import Any
 
 from ortools.linear_solver import pywraplp
 
-from batchpilot.model.base import MOST_OPERATIONS, TOLERANCE
+from batchpilot.model.base import MOST_OPERATIONS
 from batchpilot.model.plant import Plant, Share, is_flexible, share_range
 from batchpilot.model.problem import Problem
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.budget import Budget
 
 # A limit on nodes keeps the bound repeatable. Cuts and restarts cost more than they give.
@@ -39,7 +40,7 @@ class _Balance:
         self._change: dict[str, list[Any]] = defaultdict(list)
         for name, task in plant.tasks.items():
             for unit, mode in task.units.items():
-                down = problem.availability.down_for_good(unit, problem.now)
+                down = problem.calendar.down_for_good(unit, problem.now)
                 count = self.counts[name, unit] = solver.IntVar(0, 0 if down else math.inf, "")
                 total = self.totals[name, unit] = solver.NumVar(0, math.inf, "")
                 solver.Add(total <= mode.max_batch * count)
@@ -147,7 +148,7 @@ def _earliest_starts(problem: Problem) -> dict[tuple[str, str], float]:
         free[op.unit] = max(0, op.finish - now)
         for name in op.outputs:
             ready[name] = min(ready[name], max(0, op.finish + plant.materials[name].quarantine - now))
-    for unit, spans in problem.availability.blocked.items():
+    for unit, spans in problem.calendar.blocked.items():
         free[unit] = max([free[unit], *(span.end - now for span in spans if span.start <= now)])
     starts: dict[tuple[str, str], float] = {}
     changed = True
@@ -203,7 +204,7 @@ def _step(problem: Problem) -> int:
         or problem.previous
         or any(lot.made != now for lot in problem.lots)
     )
-    calendars = not all(problem.availability.always(unit) for unit in plant.unit_names)
+    calendars = not all(problem.calendar.always(unit) for unit in plant.unit_names)
     if tied or calendars or any(mode.duration_per_size for mode in modes):
         return 1
     return math.gcd(*(mode.duration for mode in modes), *plant_lags(plant))

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.check import violations
 from batchpilot.model.links import links
 from batchpilot.model.movements import Node, ledgers
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.times import NEVER, Span
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.assembly import assemble
 
 Lag = tuple[Node, Node, int]  # the second event comes at least so long after the first
@@ -38,7 +38,7 @@ class _Events:
     """Longest paths, by correcting labels in the order of the plan's own times."""
 
     def __init__(self, problem: Problem, plan: Plan, durations: Mapping[str, int] | None) -> None:
-        self._problem, self._calendar = problem, problem.availability
+        self._problem, self._calendar = problem, problem.calendar
         self._holds = problem.plant.hold_in_units or durations is not None
         self._committed = {op.id for op in problem.committed}
         self._lengths = {op.id: (durations or {}).get(op.id, op.finish - op.start) for op in plan.operations}

@@ -6,8 +6,9 @@ from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 
-from batchpilot.model.base import MOST_OPERATIONS, TOLERANCE
+from batchpilot.model.base import MOST_OPERATIONS
 from batchpilot.model.problem import Plan, PlanOptions
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.batching.batches import Batching
 from batchpilot.planning.batching.equal_sizes import equal_sizes
 from batchpilot.planning.batching.scope import Scope

@@ -2,8 +2,8 @@
 
 from batchpilot.execution.outlook import Outlook
 from batchpilot.model.schedule import Forecast
-from batchpilot.simulation.durations import DurationModel
-from batchpilot.simulation.forecast import forecast
+from batchpilot.simulation.forecast.durations import DurationModel
+from batchpilot.simulation.forecast.sampling import forecast
 
 
 def run(argument: tuple[Outlook, bytes], *_: object) -> Forecast:

@@ -13,7 +13,7 @@ from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert, Forecast
 from batchpilot.service.store import Store
 from batchpilot.service.worker import Worker
-from batchpilot.simulation.durations import DurationModel
+from batchpilot.simulation.forecast.durations import DurationModel
 
 log = structlog.get_logger()
 

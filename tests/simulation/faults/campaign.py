@@ -7,7 +7,7 @@ import traceback
 from collections import Counter
 from functools import partial
 
-from batchpilot.simulation.workers import Workers
+from batchpilot.simulation.study.workers import Workers
 from tests.simulation.faults.run import FaultyRun
 from tests.simulation.faults.scenarios import FAULTS, PLANTS, TooHard, scenario
 

@@ -12,9 +12,9 @@ from batchpilot.execution.repeats import WORST_SKEW
 from batchpilot.model import events
 from batchpilot.model.commands import Explain, Report
 from batchpilot.model.times import DAY, NEVER
-from batchpilot.simulation.clock import Simulation, plan_for
-from batchpilot.simulation.draws import Disturbances, Draws
-from batchpilot.simulation.floor import Floor
+from batchpilot.simulation.plant.clock import Simulation, plan_for
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.plant.floor import Floor
 from tests.simulation.faults import mishaps
 from tests.simulation.faults.host import Host
 from tests.simulation.faults.scenarios import MISHAPS, plan_within

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.plant import Share, is_flexible, share_range
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.batching.linear import LinearModel, Terms, scaled, value
 from batchpilot.planning.batching.scope import Output, Scope
 

@@ -9,11 +9,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Literal
 
-from batchpilot.model.base import MOST_OPERATIONS, TOLERANCE, InputError
+from batchpilot.model.base import MOST_OPERATIONS, InputError
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import share_range
 from batchpilot.model.problem import Shortfall
 from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.batching.balance import Balance
 from batchpilot.planning.batching.linear import Terms, Undecided, scaled
 from batchpilot.planning.batching.scope import Scope
@@ -99,7 +100,7 @@ def _no_route(scope: Scope, material: str) -> Iterator[str]:
         task = next((name for name in makers if scope.modes[name]), None)
         if task is None:
             units = list(dict.fromkeys(unit for name in makers for unit in plant.tasks[name].units))
-            blocked = scope.problem.availability.blocked
+            blocked = scope.problem.calendar.blocked
             down = all(any(span.end >= NEVER for span in blocked[unit]) for unit in units)
             state = "out of service" if down else "never open for long enough"
             verb = "are" if units[1:] else "is"

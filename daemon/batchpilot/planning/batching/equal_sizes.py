@@ -5,7 +5,8 @@ from collections import defaultdict
 from contextlib import suppress
 from random import Random
 
-from batchpilot.model.base import MOST_OPERATIONS, TOLERANCE
+from batchpilot.model.base import MOST_OPERATIONS
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.batching.batches import Batching, Train
 from batchpilot.planning.batching.handover import matched_materials
 from batchpilot.planning.batching.kept import kept_trains
@@ -141,7 +142,7 @@ class EqualSizes(TrainModel):
             lambda: problem.now, {op.unit: op.finish for op in problem.committed}
         )
         for unit, load in self.loads.items():
-            outage = problem.availability.outage_during(unit, problem.now, problem.now + 1)
+            outage = problem.calendar.outage_during(unit, problem.now, problem.now + 1)
             taken = max(0, max(free[unit], outage.end if outage else 0) - problem.now) / self.mean_duration
             # A unit that is out for long must be avoided, and must not hide the load of the others.
             total: Terms = [*load, (busiest, -1)]

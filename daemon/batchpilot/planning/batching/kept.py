@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import networkx as nx
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.operations import Operation
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.batching.batches import Batch, Train
 from batchpilot.planning.batching.handover import matched_materials
 from batchpilot.planning.batching.scope import Scope
@@ -51,7 +51,7 @@ def _units(scope: Scope, op: Operation) -> tuple[str, ...]:
         return ()
     fitting, duration = scope.fitting_units(op.task, op.size), op.finish - op.start
     if op.unit in fitting:
-        start = scope.problem.availability.earliest_start(op.unit, op.task, op.start, duration)
+        start = scope.problem.calendar.earliest_start(op.unit, op.task, op.start, duration)
         if start - op.start <= _PATIENCE * duration:
             return (op.unit,)
     return fitting

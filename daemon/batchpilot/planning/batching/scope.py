@@ -7,12 +7,12 @@ from functools import cached_property
 
 import networkx as nx
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.orders import Order, demand
 from batchpilot.model.plant import Mode, Plant, share_range
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import TOLERANCE
 
 Output = tuple[str, str]  # of a committed operation: its id and the material
 
@@ -98,7 +98,7 @@ class Scope:
     @cached_property
     def modes(self) -> dict[str, dict[str, Mode]]:
         """By task, the units whose calendar still has room for it."""
-        calendar, now = self.problem.availability, self.problem.now
+        calendar, now = self.problem.calendar, self.problem.now
         return {
             name: {
                 unit: mode

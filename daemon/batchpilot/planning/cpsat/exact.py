@@ -78,9 +78,7 @@ def _horizon(problem: Problem, counts: dict[str, int]) -> int:
     awaited += [
         op.unload for op in (*problem.committed, *problem.previous) if op.pinned or op.status != "planned"
     ]
-    awaited += [
-        span.end for spans in problem.availability.blocked.values() for span in spans if span.end < NEVER
-    ]
+    awaited += [span.end for spans in problem.calendar.blocked.values() for span in spans if span.end < NEVER]
     total = 0
     for name, number in counts.items():
         task = plant.tasks[name]

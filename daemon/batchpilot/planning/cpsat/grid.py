@@ -75,7 +75,7 @@ def _instants(problem: Problem, scope: Scope) -> Iterator[int]:
         if op.cleaning and problem.plant.unit(op.unit).cleaning_resources:
             yield max(op.cleaning.start, problem.now)
     for unit in problem.plant.unit_names:
-        calendar = problem.availability
+        calendar = problem.calendar
         for span in (*calendar.blocked[unit], *calendar.closed(unit, scope.begin, scope.end)):
             yield from (time for time in (span.start, span.end) if scope.begin < time < scope.end)
     yield from (lot.usable for lot in problem.lots if scope.begin < lot.usable < scope.end)

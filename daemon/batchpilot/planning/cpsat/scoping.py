@@ -150,7 +150,7 @@ class Scoping:
         if not tail:
             return False
         problem, begins = self._problem, tail[0].start
-        outages = [span for spans in problem.availability.blocked.values() for span in spans]
+        outages = [span for spans in problem.calendar.blocked.values() for span in spans]
         return not (
             any(op.pinned for op in tail)
             or any(lot.usable > begins for lot in problem.lots)

@@ -76,7 +76,7 @@ class Units:
         taken = [interval(self._terms, b.start, b.unload, b.units[unit], b.shortest[unit]) for b in members]
         if not self._by_pairs:
             self._terms.model.add_no_overlap(taken)
-        blocked = self._batches.problem.availability.blocked[unit]
+        blocked = self._batches.problem.calendar.blocked[unit]
         if outages := [span for span in blocked if span.end > scope.begin and span.start < scope.end]:
             # Work under way may have to run into an outage; nothing new may.
             new = [
@@ -91,7 +91,7 @@ class Units:
 
     def _shifts(self, unit: str, members: list[Batch]) -> None:
         scope, grid, terms = self._batches.scope, self._grid, self._terms
-        closed = list(self._batches.problem.availability.closed(unit, scope.begin, scope.end))
+        closed = list(self._batches.problem.calendar.closed(unit, scope.begin, scope.end))
         if not closed:
             return
 

@@ -9,7 +9,7 @@ from statistics import fmean
 
 import networkx as nx
 
-from batchpilot.model.base import TOLERANCE
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.batching.batches import Batch, Batching, Train
 from batchpilot.planning.batching.handover import cannot_wait
 from batchpilot.planning.batching.scope import Scope

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from itertools import accumulate
 from random import Random
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.orders import Order
 from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.priority_rule.network import Component, Network
 from batchpilot.planning.priority_rule.pull import pull_order
 

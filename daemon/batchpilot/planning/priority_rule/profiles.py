@@ -3,8 +3,8 @@
 import math
 from bisect import bisect_left, bisect_right
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import TOLERANCE
 
 SLACK = TOLERANCE / 2
 

@@ -83,7 +83,7 @@ class Timetable:
                 unload = stock.earliest_unload(
                     quantity, 0, max(unload, op.finish + stock.must_wait(quantity))
                 )
-            unload = self._problem.availability.next_open(op.unit, unload)
+            unload = self._problem.calendar.next_open(op.unit, unload)
             self._enter(number, Slot(op.unit, op.task, op.start, op.finish, unload))
 
     def add(self, number: int, units: Sequence[str]) -> Conflict | None:

@@ -32,7 +32,7 @@ class Request(NamedTuple):
 
 class Units:
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._plant, self._calendar = problem, problem.plant, problem.availability
+        self._problem, self._plant, self._calendar = problem, problem.plant, problem.calendar
         self._slots: dict[str, list[Slot]] = {unit: [] for unit in problem.plant.unit_names}
         self._starts: dict[str, list[int]] = {unit: [] for unit in problem.plant.unit_names}
         self._loads = {name: Profile(problem.now) for name in problem.plant.resources}

@@ -9,8 +9,8 @@ from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Schedule
 from batchpilot.service.demo.story import Story
-from batchpilot.simulation.draws import Disturbances, Draws
-from batchpilot.simulation.floor import Floor
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.plant.floor import Floor
 
 _BREAKS = "Mixer"  # the second batch in a unit of this name is lost
 _REPAIR = 2 * 3_600_000  # ms of the plant's time

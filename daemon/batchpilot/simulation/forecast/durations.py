@@ -10,7 +10,7 @@ from pydantic import BaseModel, TypeAdapter
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Mode, Plant
 from batchpilot.model.schedule import Alert
-from batchpilot.simulation.draws import Spread
+from batchpilot.model.spread import Spread
 
 LEVELS = np.linspace(0, 1, 201)  # the probabilities at which a distribution is tabled
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from batchpilot.model.base import TOLERANCE
 from batchpilot.model.plant import Material
+from batchpilot.model.tolerances import TOLERANCE
 
 SLACK = 10 * TOLERANCE  # what no gauge would show
 

@@ -13,7 +13,7 @@ _WEEK = 7 * DAY
 _PAGE = 4 * _WEEK
 
 
-class Availability:
+class Calendar:
     """A batch is loaded and unloaded in open time, and an attended one runs inside it too.
 
     During an outage the unit is empty. Cleaning is bound by neither.

@@ -1,30 +1,18 @@
 """The luck of one run. It depends on the seed alone, so that every policy meets the same."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 
+from batchpilot.model.spread import Spread
 from batchpilot.model.times import Span
-
-
-@dataclass(frozen=True, slots=True)
-class Spread:
-    """A batch takes its nominal time times `low + (high - low) * Beta(alpha, beta)`."""
-
-    low: float = 0.8
-    high: float = 1.5
-    alpha: float = 2
-    beta: float = 5
-
-
-EXACT = Spread(1, 1)
 
 
 @dataclass(frozen=True, slots=True)
 class Disturbances:
     """What a plant suffers. Times are in ms."""
 
-    spread: Spread = Spread()
+    spread: Spread = field(default_factory=Spread)
     mtbf: int | None = None  # mean time from a unit's repair to its next failure; None is never
     repair: int = 0
 

@@ -1,6 +1,6 @@
 """The true state of the virtual plant's units, and the rules that a load or unload must keep.
 
-Calendars are read straight off the wall clock here, so that a fault in model.availability shows.
+Calendars are read straight off the wall clock here, so that a fault in model.calendar shows.
 """
 
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,7 @@ from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
 from batchpilot.model.shifts import parse_shift
 from batchpilot.model.times import Span, to_datetime
-from batchpilot.simulation.tanks import SLACK
+from batchpilot.simulation.plant.tanks import SLACK
 
 _PROBE = 15 * 60_000  # how often an attended batch is checked against the shifts
 

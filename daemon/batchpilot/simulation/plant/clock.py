@@ -11,7 +11,7 @@ from batchpilot.model.events import Event
 from batchpilot.model.problem import Impossible, NoPlan, Plan
 from batchpilot.model.times import NEVER, format_instant
 from batchpilot.planning.solve import solve
-from batchpilot.simulation.floor import Floor
+from batchpilot.simulation.plant.floor import Floor
 
 Planner = Callable[[PlanRequest], Plan]
 

@@ -6,7 +6,7 @@ from statistics import NormalDist, fmean, stdev
 
 from batchpilot.model.base import Data
 from batchpilot.model.plant import Plant
-from batchpilot.simulation.study import Run
+from batchpilot.simulation.study.runs import Run
 
 # Student's t at 97.5% for 1 to 6 degrees of freedom, where the series below is too rough.
 _FEW = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447)

@@ -8,10 +8,10 @@ from batchpilot.execution.policy import Policy
 from batchpilot.model.problem import Method, NoPlan, Plan, Problem, Strategy
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import format_instant
-from batchpilot.simulation.draws import Disturbances, Draws
-from batchpilot.simulation.figures import Estimate, estimates, measures
-from batchpilot.simulation.study import Effort, Run, baseline, breakdowns, policy_for, run_once
-from batchpilot.simulation.workers import Workers
+from batchpilot.simulation.plant.draws import Disturbances, Draws
+from batchpilot.simulation.study.figures import Estimate, estimates, measures
+from batchpilot.simulation.study.runs import Effort, Run, baseline, breakdowns, policy_for, run_once
+from batchpilot.simulation.study.workers import Workers
 
 
 def policy_name(method: Method, strategy: Strategy) -> str:

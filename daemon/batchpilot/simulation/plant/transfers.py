@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from batchpilot.model.operations import Operation, Shipment
 from batchpilot.model.plant import Plant
-from batchpilot.simulation.tanks import SLACK, Tank
-from batchpilot.simulation.vessels import Rules, Vessel
+from batchpilot.simulation.plant.tanks import SLACK, Tank
+from batchpilot.simulation.plant.vessels import Rules, Vessel
 
 
 @dataclass

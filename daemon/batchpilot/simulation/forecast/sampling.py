@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from batchpilot.execution.outlook import OpenOperation, Outlook
-from batchpilot.model.availability import Availability
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.schedule import Forecast, Quantiles, ShelfLifeRisk
 from batchpilot.model.times import NEVER
-from batchpilot.simulation.calendars import Times, earliest_start, next_open
-from batchpilot.simulation.durations import LEVELS, DurationModel
+from batchpilot.simulation.forecast.calendars import Times, earliest_start, next_open
+from batchpilot.simulation.forecast.durations import LEVELS, DurationModel
 
 _MOST_CELLS = 3_000_000  # steps times samples, 8 bytes each
 _FEWEST_SAMPLES = 100
@@ -39,7 +39,7 @@ class _Futures:
 
     def __init__(self, outlook: Outlook, durations: DurationModel, samples: int, seed: int) -> None:
         self._outlook, self._random, self._samples = outlook, np.random.default_rng(seed), samples
-        self._calendar = Availability(outlook.plant, outlook.outages)
+        self._calendar = Calendar(outlook.plant, outlook.outages)
         self._arcs: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for source, target, lag in zip(outlook.sources, outlook.targets, outlook.lags, strict=True):
             self._arcs[target].append((source, lag))

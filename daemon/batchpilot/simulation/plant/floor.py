@@ -13,10 +13,10 @@ from batchpilot.model.operations import Operation, Shipment
 from batchpilot.model.plant import Delivery, Plant
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import Span, format_instant
-from batchpilot.simulation.draws import Draws
-from batchpilot.simulation.tanks import SLACK, Tank
-from batchpilot.simulation.transfers import Transfer
-from batchpilot.simulation.vessels import Rules, Vessel
+from batchpilot.simulation.plant.draws import Draws
+from batchpilot.simulation.plant.tanks import SLACK, Tank
+from batchpilot.simulation.plant.transfers import Transfer
+from batchpilot.simulation.plant.vessels import Rules, Vessel
 
 
 class Floor:

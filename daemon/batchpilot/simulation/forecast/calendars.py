@@ -1,11 +1,11 @@
-"""The calendar rules of model.availability, applied to many times at once."""
+"""The calendar rules of model.calendar, applied to many times at once."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from batchpilot.model.availability import Availability
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.shifts import merged
 from batchpilot.model.times import DAY, NEVER, Span
 
@@ -15,7 +15,7 @@ _LOOK_AHEAD = 8 * DAY  # shifts repeat weekly
 _LONG_WAITS = 4
 
 
-def next_open(calendar: Availability, unit: str, times: Times) -> Times:
+def next_open(calendar: Calendar, unit: str, times: Times) -> Times:
     """When a batch that is ready at each of `times` can be unloaded."""
 
     def barred(start: int, end: int) -> Iterator[Span]:
@@ -24,7 +24,7 @@ def next_open(calendar: Availability, unit: str, times: Times) -> Times:
     return _outside(barred, times)
 
 
-def earliest_start(calendar: Availability, unit: str, attended: bool, duration: int, times: Times) -> Times:
+def earliest_start(calendar: Calendar, unit: str, attended: bool, duration: int, times: Times) -> Times:
     """When a batch that is ready at each of `times` can be started."""
 
     def barred(start: int, end: int) -> Iterator[Span]:

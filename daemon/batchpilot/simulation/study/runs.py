@@ -13,10 +13,10 @@ from batchpilot.model.problem import Method, NoPlan, Plan, PlanOptions, Problem,
 from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.model.times import DAY
 from batchpilot.planning.solve import solve, solve_with_hindsight
-from batchpilot.simulation.clock import Simulation, plan_for
-from batchpilot.simulation.draws import Draws
-from batchpilot.simulation.floor import Floor
-from batchpilot.simulation.similarity import similarity
+from batchpilot.simulation.plant.clock import Simulation, plan_for
+from batchpilot.simulation.plant.draws import Draws
+from batchpilot.simulation.plant.floor import Floor
+from batchpilot.simulation.study.similarity import similarity
 
 _PATIENCE = 10  # a run is given up after this many times the baseline's length
 

@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-from batchpilot.model.availability import Availability
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.operations import Outage
 from batchpilot.model.plant import Plant
 from batchpilot.model.shifts import parse_shift
@@ -39,22 +39,22 @@ def plant(shifts=(), maintenance=()):
 )
 def test_starts_over_a_weekend_with_a_clock_change(task, hours, hold, start):
     friday = parse_instant("2026-03-27T20:00+01:00")
-    found = Availability(plant(WEEKDAYS)).earliest_start("U", task, friday, hours * HOUR, hold)
+    found = Calendar(plant(WEEKDAYS)).earliest_start("U", task, friday, hours * HOUR, hold)
     assert format_instant(found)[:16] == start
 
 
 def test_a_batch_may_not_wait_in_a_unit_that_is_to_be_maintained():
-    calendar = Availability(plant(WEEKDAYS, [{"start": "2026-03-07 08:00", "end": "2026-03-07 12:00"}]))
+    calendar = Calendar(plant(WEEKDAYS, [{"start": "2026-03-07 08:00", "end": "2026-03-07 12:00"}]))
     found = calendar.earliest_start("U", "unattended", parse_instant("2026-03-06T21:00+01:00"), 2 * HOUR)
     assert found == parse_instant("2026-03-09T06:00+01:00")
 
 
 def test_a_repair_of_unknown_length_blocks_for_good():
-    calendar = Availability(plant(), [Outage(unit="U", start=10 * HOUR)])
+    calendar = Calendar(plant(), [Outage(unit="U", start=10 * HOUR)])
     assert calendar.earliest_start("U", "attended", 0, 10 * HOUR) == 0
     assert calendar.earliest_start("U", "attended", 1, 10 * HOUR) == NEVER
     assert (calendar.down_for_good("U", 0), calendar.down_for_good("U", 10 * HOUR)) == (False, True)
-    assert Availability(plant()).always("U")
+    assert Calendar(plant()).always("U")
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -66,7 +66,7 @@ def test_starts_agree_with_trying_every_hour(seed):
     site = plant(shifts)
     first = parse_instant(draw.choice(["2026-03-25", "2026-10-21"])) // HOUR + draw.randrange(96)
     down = range(begin := first + draw.randrange(60), begin + draw.randrange(1, 30))
-    calendar = Availability(site, [Outage(unit="U", start=down.start * HOUR, end=down.stop * HOUR)])
+    calendar = Calendar(site, [Outage(unit="U", start=down.start * HOUR, end=down.stop * HOUR)])
 
     def in_shift(hour):
         local = to_datetime(hour * HOUR, site.zone).replace(tzinfo=None)

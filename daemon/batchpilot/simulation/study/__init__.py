@@ -1,0 +1,1 @@
+"""Many runs under the same luck, to compare methods and strategies."""
