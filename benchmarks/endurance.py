@@ -19,8 +19,8 @@ from batchpilot.examples import example_folder
 from batchpilot.execution.effects import Effects
 from batchpilot.execution.messages import Message, OrdersLoaded
 from batchpilot.execution.policy import Policy
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.commands import AddDelivery, AddMaintenance, AddOrder, Command
 from batchpilot.model.events import BaseEvent
 from batchpilot.model.plant import Delivery

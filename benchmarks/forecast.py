@@ -17,8 +17,8 @@ from statistics import fmean, median
 from batchpilot.examples import example_folder
 from batchpilot.execution.outlook import Outlook
 from batchpilot.execution.policy import Policy
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import completions
 from batchpilot.model.spread import Spread

@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.check import violations
 from batchpilot.model.problem import NoPlan, PlanOptions, Problem
 from batchpilot.model.schedule import Schedule

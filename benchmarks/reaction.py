@@ -22,8 +22,8 @@ from typing import Any, get_args
 from pydantic import TypeAdapter
 
 from batchpilot.execution.policy import Policy
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.files.schedules import read_schedule
 from batchpilot.model.problem import Method, Plan, Problem
 from batchpilot.model.times import parse_duration, parse_instant

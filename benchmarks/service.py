@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from batchpilot.model.times import format_instant
-from batchpilot.service.archive import Archive
-from batchpilot.service.database import reading
+from batchpilot.service.storage.archive import Archive
+from batchpilot.service.storage.database import reading
 from benchmarks.service_rig import HOUR, Rig, rig
 
 Figures = dict[str, Any]

@@ -13,7 +13,7 @@ import psutil
 from paho.mqtt.client import Client
 
 from batchpilot.examples import example_folder
-from batchpilot.files.documents import read_document
+from batchpilot.files.documents.formats import read_document
 from batchpilot.model.times import format_instant
 from tests.support.broker import Listener, Mosquitto
 from tests.support.daemon import PREFIX, DaemonProcess

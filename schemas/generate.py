@@ -11,8 +11,8 @@ from batchpilot.model.events import Event
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert, Forecast, Schedule, UnitView
+from batchpilot.service.bus.wire import Rejection, Status
 from batchpilot.service.settings import Settings
-from batchpilot.service.wire import Rejection, Status
 
 FOLDER = Path(__file__).parent
 Json = dict[str, Any]

@@ -9,8 +9,8 @@ from typing import Any, Literal, get_args
 
 from pydantic import ValidationError
 
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.base import InputError
 from batchpilot.model.check import violations
 from batchpilot.model.problem import Impossible, Method, NoPlan, NotFound, Plan, PlanOptions, Problem

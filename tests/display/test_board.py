@@ -6,7 +6,7 @@ from batchpilot.display.board import live_board, whole_board
 from batchpilot.display.network import plant_view
 from batchpilot.display.replans import ReplanFinder
 from batchpilot.examples import example_folder
-from batchpilot.files.plants import read_plant
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.operations import Outage, Shipment
 from batchpilot.model.schedule import Changes, OrderView, Overview, Schedule
 from batchpilot.model.times import parse_instant

@@ -1,8 +1,8 @@
 import pytest
 
-from batchpilot.files.documents import read_document
-from batchpilot.files.limits import LARGEST_FILE
-from batchpilot.files.lines import places_in
+from batchpilot.files.common.limits import LARGEST_FILE
+from batchpilot.files.documents.formats import read_document
+from batchpilot.files.documents.lines import places_in
 
 FORMS = {"a.toml": 'name = "Rührer"\n', "a.YAML": "name: Rührer\n", "a.json": '{"name": "Rührer"}\n'}
 

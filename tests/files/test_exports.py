@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import openpyxl
 import pytest
 
-from batchpilot.files.disk import write_atomically
-from batchpilot.files.exports import write_schedule
+from batchpilot.files.common.disk import write_atomically
+from batchpilot.files.exports.schedule import write_schedule
 from batchpilot.files.schedules import read_schedule
 from batchpilot.model.operations import Operation
 from batchpilot.model.schedule import OrderView, Schedule

@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from batchpilot.files.plant_sheets import SHEETS
+from batchpilot.files.plants.sheets import SHEETS
 from batchpilot.model.plant import Delivery, Material, Mode, Plant, Resource, Task, Unit
 
 DOCS = Path(__file__).parents[2] / "docs"

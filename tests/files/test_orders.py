@@ -2,8 +2,8 @@ from datetime import date, datetime, time
 
 import pytest
 
-from batchpilot.files.limits import MOST_ORDERS
-from batchpilot.files.orders import read_orders
+from batchpilot.files.common.limits import MOST_ORDERS
+from batchpilot.files.orders.reader import read_orders
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import Material
 from batchpilot.model.times import format_instant, parse_instant

@@ -7,11 +7,11 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from batchpilot.examples import EXAMPLES, example_folder
-from batchpilot.files.conversion import PLANT_SUFFIXES, format_plant
-from batchpilot.files.plants import load_plant, read_plant
-from batchpilot.files.report import Report
-from batchpilot.files.shapes import fields, shape_of
-from batchpilot.files.text import trimmed
+from batchpilot.files.common.findings import FileReport
+from batchpilot.files.common.text import trimmed
+from batchpilot.files.exports.conversion import PLANT_SUFFIXES, format_plant
+from batchpilot.files.plants.reader import load_plant, read_plant
+from batchpilot.files.values.shapes import fields, shape_of
 from batchpilot.model.base import InputError
 from batchpilot.model.plant import Plant
 from tests.files.samples import HOUR, PLANT, workbook
@@ -178,7 +178,7 @@ changeovers.Mix = { Mix = -1, Mx = 1 }
     ],
 )
 def test_warnings(write, changes, warning):
-    report = Report(write("p.json", changed(changes)))
+    report = FileReport(write("p.json", changed(changes)))
     load_plant(report)
     assert not report.failed
     assert warning in "\n".join(text for _, text in report.findings)

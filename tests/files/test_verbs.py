@@ -5,9 +5,9 @@ import sys
 import pytest
 
 from batchpilot.examples import EXAMPLES, example_folder
-from batchpilot.files.conversion import ORDERS_SUFFIXES
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.exports.conversion import ORDERS_SUFFIXES
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.service.settings import load_site
 from tests.files.samples import ORIGIN, PLANT
 

@@ -1,4 +1,4 @@
-from batchpilot.files.workload import least_workload
+from batchpilot.files.orders.workload import least_workload
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from batchpilot.examples import example_folder
-from batchpilot.files.plants import read_plant
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.gateways.native import parse_events
 from batchpilot.gateways.states import MEANINGS, PRESETS
 from batchpilot.gateways.translator import Translator

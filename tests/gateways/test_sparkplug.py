@@ -218,5 +218,5 @@ def test_what_is_not_sparkplug_is_refused_and_commands_are_not_ours(site):
 
 
 def test_no_solver_is_loaded():
-    code = "import sys, batchpilot.service.sparkplug_link; sys.exit('ortools' in sys.modules)"
+    code = "import sys, batchpilot.service.bus.sparkplug_link; sys.exit('ortools' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

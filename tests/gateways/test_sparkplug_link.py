@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import pytest
 
 from batchpilot.gateways.settings import SparkplugSettings
-from batchpilot.service.broker_settings import BrokerSettings
-from batchpilot.service.sparkplug_link import SparkplugLink
+from batchpilot.service.bus.broker_settings import BrokerSettings
+from batchpilot.service.bus.sparkplug_link import SparkplugLink
 from tests.gateways.peer import EdgeNode
 from tests.support.broker import Listener, Mosquitto, eventually
 

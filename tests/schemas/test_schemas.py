@@ -7,7 +7,7 @@ from jsonschema import Draft7Validator
 
 from batchpilot.cli.main import main
 from batchpilot.examples import EXAMPLES, example_folder
-from batchpilot.service.topics import Topics
+from batchpilot.service.bus.topics import Topics
 from schemas.generate import FOLDER, TOPICS, generated
 from tests.support.broker import Mosquitto
 from tests.support.daemon import PREFIX, DaemonProcess

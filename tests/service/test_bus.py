@@ -1,5 +1,5 @@
-from batchpilot.service.broker_settings import BrokerSettings
-from batchpilot.service.bus import Bus
+from batchpilot.service.bus.broker_settings import BrokerSettings
+from batchpilot.service.bus.connection import Bus
 from batchpilot.service.demo.broker import embedded_broker
 from batchpilot.service.inbox import Inbox
 from tests.support.broker import Mosquitto, eventually

@@ -13,20 +13,20 @@ from batchpilot.model.events import StockMeasured, UnitFailed
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert
 from batchpilot.model.times import DAY
-from batchpilot.service import ledger as ledger_module
-from batchpilot.service.database import FORMAT, writing
-from batchpilot.service.ledger import Ledger
-from batchpilot.service.replay import replay
 from batchpilot.service.settings import RetentionSettings
-from batchpilot.service.store import Store
+from batchpilot.service.storage import journal as journal_module
+from batchpilot.service.storage.database import FORMAT, writing
+from batchpilot.service.storage.journal import Journal
+from batchpilot.service.storage.replay import replay
+from batchpilot.service.storage.store import Store
 from tests.support.daemon import PLANT, DaemonProcess
 
 NOW = 1_800_000_000_000
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.sql"
 
 
-def ledger_on(store, now=NOW, **keep):
-    return Ledger(store, Plant.model_validate(PLANT), Policy(), RetentionSettings(**keep), now)
+def journal_on(store, now=NOW, **keep):
+    return Journal(store, Plant.model_validate(PLANT), Policy(), RetentionSettings(**keep), now)
 
 
 def change(path, script):
@@ -88,9 +88,9 @@ def test_a_daemon_resumes_from_a_database_of_format_1(tmp_path, broker, cli):
 
 
 def test_a_fault_halfway_through_a_message_changes_nothing(store, monkeypatch):
-    ledger = ledger_on(store)
-    ledger.apply(StockMeasured(material="Base", quantity=50), NOW + 1, "test")
-    before, apply = ledger.controller.snapshot(), Controller.apply
+    journal = journal_on(store)
+    journal.apply(StockMeasured(material="Base", quantity=50), NOW + 1, "test")
+    before, apply = journal.controller.snapshot(), Controller.apply
 
     def faulty(controller, message, now):
         effects = apply(controller, message, now)
@@ -99,33 +99,33 @@ def test_a_fault_halfway_through_a_message_changes_nothing(store, monkeypatch):
         return effects
 
     monkeypatch.setattr(Controller, "apply", faulty)
-    effects = ledger.apply(UnitFailed(unit="Mixer"), NOW + 2, "test")
+    effects = journal.apply(UnitFailed(unit="Mixer"), NOW + 2, "test")
     assert "ZeroDivisionError" in effects.rejected
     assert [alert.kind for alert in effects.alerts] == ["internal_error"]
-    assert ledger.controller.snapshot() == before
+    assert journal.controller.snapshot() == before
     store.commit()
-    assert ledger_on(store, NOW + 3).controller.snapshot() == before
+    assert journal_on(store, NOW + 3).controller.snapshot() == before
     assert not replay(store).differences
 
 
 def test_a_journal_that_a_later_release_cannot_read_does_not_set_the_revision_back(
     tmp_path, store, monkeypatch
 ):
-    ledger = ledger_on(store)
-    ledger.apply(UnitFailed(unit="Mixer"), NOW + 1, "test")
+    journal = journal_on(store)
+    journal.apply(UnitFailed(unit="Mixer"), NOW + 1, "test")
     store.commit()
     change(tmp_path / "state.db", "UPDATE journal SET message = '{}', revision = 50")
-    monkeypatch.setattr(ledger_module, "release", lambda: "99.0")
-    later = ledger_on(store, NOW + 2)
+    monkeypatch.setattr(journal_module, "release", lambda: "99.0")
+    later = journal_on(store, NOW + 2)
     assert later.skipped == [1]
     later.apply(Restarted(revision=later.highest_revision), NOW + 2, "test")
     assert later.controller.revision > 50
 
 
 def test_replay_names_what_differs(tmp_path, store, cli):
-    ledger = ledger_on(store)
-    ledger.apply(StockMeasured(material="Base", quantity=50), NOW + 1, "test")
-    ledger.take_snapshot(NOW + 1)
+    journal = journal_on(store)
+    journal.apply(StockMeasured(material="Base", quantity=50), NOW + 1, "test")
+    journal.take_snapshot(NOW + 1)
     store.commit()
     assert cli("replay", "--db", tmp_path / "state.db").exit_code == 0
     change(tmp_path / "state.db", "UPDATE journal SET message = replace(message, '50', '60')")
@@ -138,16 +138,16 @@ def test_replay_names_what_differs(tmp_path, store, cli):
 def test_the_database_stays_flat_over_a_year_and_can_still_be_replayed(tmp_path, keep):
     with writing(tmp_path / "state.db") as db:
         store, pages = Store(db), []
-        ledger = ledger_on(store, **keep)
+        journal = journal_on(store, **keep)
         for step in range(1, 365 * 4):
             now = NOW + step * DAY // 4
-            ledger.apply(StockMeasured(material="Base", quantity=50 + step % 2 * 50), now, "test")
+            journal.apply(StockMeasured(material="Base", quantity=50 + step % 2 * 50), now, "test")
             store.note_event(step.to_bytes(16), now)
             store.add_alert(step, Alert(kind="test", time=now, message="x" * 200))
-            if ledger.snapshot_is_due(now):
-                ledger.take_snapshot(now)
+            if journal.snapshot_is_due(now):
+                journal.take_snapshot(now)
             if step % 8 == 0:
-                store.prune(RetentionSettings(**keep), now, ledger.position)
+                store.prune(RetentionSettings(**keep), now, journal.position)
                 store.commit(durable=False)
                 pages.append(db.execute("PRAGMA page_count").fetchone()[0])
         assert pages[-1] <= 1.2 * pages[len(pages) // 2]

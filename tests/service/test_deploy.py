@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from batchpilot.model.base import InputError
-from batchpilot.service.broker_settings import BrokerSettings
-from batchpilot.service.client import subscribed
+from batchpilot.service.bus.broker_settings import BrokerSettings
+from batchpilot.service.bus.client import subscribed
 from batchpilot.service.settings import load_site
 from tests.support.broker import PATIENCE, Listener, Mosquitto, eventually, program
 from tests.support.daemon import PLANT, DaemonProcess

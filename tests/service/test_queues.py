@@ -1,17 +1,17 @@
 import threading
 
-from batchpilot.service.broker_settings import BrokerSettings
-from batchpilot.service.client import subscribed
-from batchpilot.service.inbox import Chore, Delivery, Inbox
-from batchpilot.service.outbox import Outbox
+from batchpilot.service.bus.broker_settings import BrokerSettings
+from batchpilot.service.bus.client import subscribed
+from batchpilot.service.bus.outbox import Outbox
+from batchpilot.service.inbox import BusMessage, Chore, Inbox
 from tests.support.broker import Listener, eventually
 
 
 def test_a_full_inbox_drops_or_holds_back_as_told():
-    inbox, big = Inbox(room=1000), Delivery("t", b"x" * 1000)
+    inbox, big = Inbox(room=1000), BusMessage("t", b"x" * 1000)
     assert inbox.put(big)
     assert not inbox.put(big, wait=False)
-    sender = threading.Thread(target=inbox.put, args=(Delivery("u", b""),))
+    sender = threading.Thread(target=inbox.put, args=(BusMessage("u", b""),))
     sender.start()
     assert len(inbox) == 1
     assert [inbox.take(30).topic, inbox.take(30).topic] == ["t", "u"]

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from batchpilot.model.base import InputError
-from batchpilot.service.broker_settings import read_secret
+from batchpilot.service.bus.broker_settings import read_secret
 from batchpilot.service.settings import load_site
 from tests.support.daemon import PLANT
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from batchpilot.service.topics import Topics, checked_prefix, from_level, to_level
+from batchpilot.service.bus.topics import Topics, checked_prefix, from_level, to_level
 
 
 @pytest.mark.parametrize(

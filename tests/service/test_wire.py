@@ -3,7 +3,7 @@ from dataclasses import replace
 
 from batchpilot.model.operations import Operation
 from batchpilot.model.schedule import OrderView, Schedule
-from batchpilot.service.wire import LARGEST_SCHEDULE, ScheduleEncoder
+from batchpilot.service.bus.wire import LARGEST_SCHEDULE, ScheduleEncoder
 
 
 def schedule_of(count, **fields):

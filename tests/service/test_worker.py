@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from batchpilot.service import worker
-from batchpilot.service.worker import Worker
+from batchpilot.service.workers import worker
+from batchpilot.service.workers.worker import Worker
 from tests.support.broker import eventually
 
 JOBS = """

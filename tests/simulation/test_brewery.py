@@ -2,8 +2,8 @@ import pytest
 
 from batchpilot.examples import example_folder
 from batchpilot.execution.policy import Policy
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.check import violations
 from batchpilot.model.problem import PlanOptions, Problem
 from batchpilot.model.times import DAY, parse_instant

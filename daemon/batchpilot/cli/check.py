@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from batchpilot.files.orders import check_workload, load_orders
-from batchpilot.files.plants import load_plant, names_only
-from batchpilot.files.report import Report
+from batchpilot.files.common.findings import FileReport
+from batchpilot.files.orders.reader import check_workload, load_orders
+from batchpilot.files.plants.reader import load_plant, names_only
 from batchpilot.files.schedules import check_schedule, load_schedule
 from batchpilot.model.base import InputError
 from batchpilot.model.times import parse_instant
@@ -32,7 +32,7 @@ def check(
     strict: bool,
 ) -> None:
     """List what is wrong with a plant, its orders and a schedule for them."""
-    reports = [Report(path) for path in (plant_file, orders_file, schedule_file) if path]
+    reports = [FileReport(path) for path in (plant_file, orders_file, schedule_file) if path]
     summaries = _examine(reports, start, executed)
     for report in reports:
         for level, text in report.findings:
@@ -46,7 +46,7 @@ def check(
         raise InputError(f"{_count(errors, 'error')}, {_count(len(levels) - errors, 'warning')}")
 
 
-def _examine(reports: list[Report], start: str | None, executed: bool) -> dict[Report, str]:
+def _examine(reports: list[FileReport], start: str | None, executed: bool) -> dict[FileReport, str]:
     """Goes as far as it can. An error that ends a file's reading is in its report already."""
     on_plant = reports[0]
     on_orders, on_schedule = [*reports[1:], None, None][:2]

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
-from batchpilot.files.conversion import ORDERS_SUFFIXES, PLANT_SUFFIXES, format_orders, format_plant
-from batchpilot.files.disk import suffix_among, write_atomically
-from batchpilot.files.orders import load_orders
-from batchpilot.files.plants import read_plant
-from batchpilot.files.report import reading
+from batchpilot.files.common.disk import suffix_among, write_atomically
+from batchpilot.files.common.findings import reading
+from batchpilot.files.exports.conversion import ORDERS_SUFFIXES, PLANT_SUFFIXES, format_orders, format_plant
+from batchpilot.files.orders.reader import load_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.base import InputError
 from batchpilot.model.times import parse_instant
 

@@ -16,7 +16,7 @@ from batchpilot.model.times import format_duration, format_instant
 if TYPE_CHECKING:
     from batchpilot.model.plant import Plant
     from batchpilot.model.schedule import Overview
-    from batchpilot.service.archive import Archive, Entry, Snapshot
+    from batchpilot.service.storage.archive import Archive, Entry, Snapshot
 
 DIFFERS = 1
 
@@ -38,9 +38,9 @@ def _database_options(verb: Callable[..., None]) -> Callable[..., None]:
 @json_option
 def status(db: Path, as_json: bool) -> None:
     """Show where the plant stands: units, orders and the latest alerts."""
-    from batchpilot.service.archive import Archive
-    from batchpilot.service.database import is_in_use, reading
-    from batchpilot.service.ledger import plant_of, rebuild
+    from batchpilot.service.storage.archive import Archive
+    from batchpilot.service.storage.database import is_in_use, reading
+    from batchpilot.service.storage.journal import plant_of, rebuild
 
     with reading(db) as opened:
         archive = Archive(opened)
@@ -65,9 +65,9 @@ def status(db: Path, as_json: bool) -> None:
 @json_option
 def history(db: Path, limit: int, about: str | None, rejected: bool, ticks: bool, as_json: bool) -> None:
     """List the messages that the daemon took in or refused, oldest first."""
-    from batchpilot.service.archive import Archive
-    from batchpilot.service.database import reading
-    from batchpilot.service.ledger import plant_of
+    from batchpilot.service.storage.archive import Archive
+    from batchpilot.service.storage.database import reading
+    from batchpilot.service.storage.journal import plant_of
 
     def wanted(entry: "Entry") -> bool:
         mentioned = not about or about.casefold() in f"{entry.source} {entry.message}".casefold()
@@ -91,14 +91,14 @@ def history(db: Path, limit: int, about: str | None, rejected: bool, ticks: bool
 @_database_options
 def replay(db: Path) -> None:
     """Build the state again from the journal, and compare. Exit 1 if it differs."""
-    from batchpilot.service import replay as journal
-    from batchpilot.service.archive import Archive
-    from batchpilot.service.database import reading
+    from batchpilot.service.storage.archive import Archive
+    from batchpilot.service.storage.database import reading
+    from batchpilot.service.storage.replay import replay as replay_journal
 
     with reading(db) as opened:
         archive = Archive(opened)
         _latest_snapshot(archive, db)
-        result = journal.replay(archive)
+        result = replay_journal(archive)
     for difference in result.differences:
         say(difference)
     if result.skipped:
@@ -117,7 +117,7 @@ def replay(db: Path) -> None:
 @_database_options
 def backup(db: Path, target: Path) -> None:
     """Copy the database to TARGET, as one consistent file."""
-    from batchpilot.service.database import back_up
+    from batchpilot.service.storage.database import back_up
 
     back_up(db, target)
     say(f"Wrote {target} ({target.stat().st_size:,} bytes).")

@@ -30,13 +30,13 @@ def demo(http: str, speed: float, stay: bool) -> None:
     """Watch the daemon steer a simulated paint works through a breakdown. Takes about a minute."""
     from rich.console import Console
 
-    from batchpilot.service.broker_settings import BrokerSettings
-    from batchpilot.service.client import subscribed
+    from batchpilot.service.bus.broker_settings import BrokerSettings
+    from batchpilot.service.bus.client import subscribed
+    from batchpilot.service.bus.topics import Topics
     from batchpilot.service.demo.broker import embedded_broker
     from batchpilot.service.demo.play import play
     from batchpilot.service.demo.stage import running_daemon, write_site
     from batchpilot.service.demo.story import Story
-    from batchpilot.service.topics import Topics
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     console = Console(markup=False, highlight=False, soft_wrap=True)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from batchpilot.files.disk import suffix_among
-from batchpilot.files.exports import SCHEDULE_SUFFIXES, write_schedule
-from batchpilot.files.plants import read_plant
+from batchpilot.files.common.disk import suffix_among
+from batchpilot.files.exports.schedule import SCHEDULE_SUFFIXES, write_schedule
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.files.schedules import read_schedule
 from batchpilot.model.base import InputError
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import click
 
 from batchpilot.examples import EXAMPLES, example_folder
-from batchpilot.files.conversion import format_orders, format_plant
-from batchpilot.files.disk import write_atomically
-from batchpilot.files.orders import load_orders
-from batchpilot.files.plants import read_plant
-from batchpilot.files.report import reading
+from batchpilot.files.common.disk import write_atomically
+from batchpilot.files.common.findings import reading
+from batchpilot.files.exports.conversion import format_orders, format_plant
+from batchpilot.files.orders.reader import load_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.base import InputError
 from batchpilot.model.times import parse_instant
 

@@ -69,7 +69,7 @@ def _heard(
 ) -> Iterator[tuple[str, list["Line"]]]:
     from batchpilot.gateways.sparkplug import codec
     from batchpilot.gateways.sparkplug.host import Host
-    from batchpilot.service.client import subscribed
+    from batchpilot.service.bus.client import subscribed
 
     broker, host = site.settings.broker, Host(site.settings.gateways.sparkplug)
     filters = list(dict.fromkeys([*filters, *host.subscriptions]))

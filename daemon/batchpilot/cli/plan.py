@@ -76,8 +76,8 @@ def _interrupt() -> Iterator[threading.Event]:
 
 def _check_output(path: Path, inputs: tuple[Path, ...]) -> None:
     """Before the search, so that a long one is not lost to a slip."""
-    from batchpilot.files.disk import suffix_among
-    from batchpilot.files.exports import SCHEDULE_SUFFIXES
+    from batchpilot.files.common.disk import suffix_among
+    from batchpilot.files.exports.schedule import SCHEDULE_SUFFIXES
 
     suffix_among(path, (*SCHEDULE_SUFFIXES, ".html"))
     if not path.parent.is_dir():
@@ -87,8 +87,8 @@ def _check_output(path: Path, inputs: tuple[Path, ...]) -> None:
 
 
 def _write(schedule: Schedule, problem: Problem, path: Path) -> None:
-    from batchpilot.files.disk import write_atomically
-    from batchpilot.files.exports import write_schedule
+    from batchpilot.files.common.disk import write_atomically
+    from batchpilot.files.exports.schedule import write_schedule
 
     if path.suffix.lower() == ".html":
         from batchpilot.display.report import plan_report

@@ -47,13 +47,13 @@ def run(config: Path | None, **flags: Any) -> None:
     # The state loop does no linear algebra, and idle threads cost time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-    from batchpilot.service.planners import Planners
+    from batchpilot.service.workers.planners import Planners
 
     planners = Planners()
     planners.warm_up()  # the solver loads on another core while the rest loads here
     try:
+        from batchpilot.service.health.logs import configure_logging
         from batchpilot.service.launch import launched, tune_interpreter
-        from batchpilot.service.logs import configure_logging
         from batchpilot.service.settings import load_site
 
         site = load_site(config, {_SETTING_OF.get(name, name): value for name, value in flags.items()})

@@ -49,7 +49,7 @@ def sent(verb: Callable[..., dict[str, Any]]) -> Callable[..., None]:
     @json_option
     @wraps(verb)
     def send(site: "Site", command_id: str | None, timeout: float, as_json: bool, **fields: Any) -> None:
-        from batchpilot.service.remote import NoAnswer, ask
+        from batchpilot.cli.remote import NoAnswer, ask
 
         command = {"id": command_id or f"cli-{secrets.token_hex(4)}", **verb(**fields)}
         try:

@@ -94,8 +94,8 @@ def simulate(
     A time T is a number in the plant's time unit, or text such as "90 min".
     """
     from batchpilot.execution.policy import Policy
-    from batchpilot.files.orders import read_orders
-    from batchpilot.files.plants import read_plant
+    from batchpilot.files.orders.reader import read_orders
+    from batchpilot.files.plants.reader import read_plant
     from batchpilot.simulation.study.comparison import Comparison, policy_name
     from batchpilot.simulation.study.runs import Effort
 

@@ -52,7 +52,7 @@ def watch(site: "Site", once: bool) -> None:
 def _screens(site: "Site") -> Generator["Screen", None, None]:
     """The screen, brought up to date for each frame."""
     from batchpilot.display.terminal import Screen
-    from batchpilot.service.client import subscribed
+    from batchpilot.service.bus.client import subscribed
 
     topics, screen = site.topics, Screen()
     inbox: SimpleQueue[tuple[str, bytes]] = SimpleQueue()

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Literal
 
-from batchpilot.display.replans import Replan
-from batchpilot.display.tanks import Tank, tanks_around, tanks_from_origin
+from batchpilot.display.replans import ReplanSummary
+from batchpilot.display.tanks import TankCurve, tanks_around, tanks_from_origin
 from batchpilot.model.calendar import Calendar
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Overview, Schedule, View
@@ -24,12 +24,12 @@ class Closure(View):
 
 
 class Board(Overview):
-    tanks: tuple[Tank, ...] = ()
+    tanks: tuple[TankCurve, ...] = ()
     closures: tuple[Closure, ...] = ()
-    replan: Replan | None = None
+    replan: ReplanSummary | None = None
 
 
-def live_board(plant: Plant, overview: Overview, replan: Replan | None) -> Board:
+def live_board(plant: Plant, overview: Overview, replan: ReplanSummary | None) -> Board:
     schedule, now = overview.schedule, overview.time
     return Board(
         **dict(overview),

@@ -10,7 +10,7 @@ _PAGE = 50
 _FURTHEST_BACK = 2000
 
 
-class Replan(View):
+class ReplanSummary(View):
     """A run of revisions that changed the plan: a breakdown, say, and then the plan that answers it."""
 
     first: Revision
@@ -28,10 +28,10 @@ class ReplanFinder:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._found: Replan | None = None
+        self._found: ReplanSummary | None = None
         self._looked_at = -1
 
-    def latest(self) -> Replan | None:
+    def latest(self) -> ReplanSummary | None:
         newest = self._looked_at
         run: list[Revision] = []
         previous = None
@@ -56,7 +56,7 @@ class ReplanFinder:
             before = page[-1].revision
 
 
-def _summed_up(run: list[Revision], previous: Revision | None) -> Replan:
+def _summed_up(run: list[Revision], previous: Revision | None) -> ReplanSummary:
     steps = [revision.changes for revision in run if revision.changes]
 
     def ids(kind: str, unless: Collection[str] = ()) -> tuple[str, ...]:
@@ -66,7 +66,7 @@ def _summed_up(run: list[Revision], previous: Revision | None) -> Replan:
 
     added, dropped = set(ids("added")), set(ids("dropped"))
     moved = ids("moved", added | dropped)
-    return Replan(
+    return ReplanSummary(
         first=run[0],
         last=run[-1],
         previous=previous.revision if previous else None,

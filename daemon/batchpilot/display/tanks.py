@@ -13,7 +13,7 @@ from batchpilot.model.tolerances import TOLERANCE
 Levels = list[tuple[int, float]]
 
 
-class Tank(View):
+class TankCurve(View):
     material: str
     capacity: float | None  # None: no limit
     levels: tuple[tuple[Instant, float], ...]  # each holds until the next
@@ -26,7 +26,7 @@ class _Movement(NamedTuple):
     made: bool
 
 
-def tanks_from_origin(plant: Plant, schedule: Schedule) -> tuple[Tank, ...]:
+def tanks_from_origin(plant: Plant, schedule: Schedule) -> tuple[TankCurve, ...]:
     """For a schedule that lists everything since the initial stock."""
     stock = {name: m.initial for name, m in plant.materials.items() if m.initial != "unlimited"}
     deliveries = [delivery for delivery in plant.deliveries if delivery.time >= schedule.origin]
@@ -34,7 +34,9 @@ def tanks_from_origin(plant: Plant, schedule: Schedule) -> tuple[Tank, ...]:
     return _tanks(plant, movements, stock, schedule.origin, schedule.origin)
 
 
-def tanks_around(plant: Plant, schedule: Schedule, stock: Mapping[str, float], now: int) -> tuple[Tank, ...]:
+def tanks_around(
+    plant: Plant, schedule: Schedule, stock: Mapping[str, float], now: int
+) -> tuple[TankCurve, ...]:
     """From the stock in hand: back through what was done, and on through what is still to do."""
     # Work that ended over a day ago is not listed.
     since = max(schedule.origin, now - DAY, min((op.start for op in schedule.operations), default=now))
@@ -60,7 +62,7 @@ def _movements(schedule: Schedule, deliveries: Iterable[Delivery]) -> Iterator[_
 
 def _tanks(
     plant: Plant, movements: Iterable[_Movement], stock: Mapping[str, float], since: int, now: int
-) -> tuple[Tank, ...]:
+) -> tuple[TankCurve, ...]:
     past: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     future: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
     for name, time, amount, made in movements:
@@ -77,7 +79,7 @@ def _tanks(
                 level += amount
                 levels.append((time, level))
             tanks.append(
-                Tank(
+                TankCurve(
                     material=name,
                     capacity=None if math.isinf(material.tank) else material.tank,
                     levels=tuple((time, round(level, 4) + 0.0) for time, level in levels),

@@ -28,7 +28,7 @@ _STYLES = {
 _LEGEND = "█ running  ▒░ planned  = waits in unit  ~ cleaning  x out of service"
 
 
-class Status(View):
+class HeardStatus(View):
     """The daemon's last will has only `online`."""
 
     online: bool
@@ -40,7 +40,7 @@ class Status(View):
 class Screen:
     def __init__(self) -> None:
         self.linked = False
-        self.status: Status | None = None
+        self.status: HeardStatus | None = None
         self.schedule: Schedule | None = None
         self._forecast: Forecast | None = None
         self._units: dict[str, UnitView] = {}
@@ -54,7 +54,7 @@ class Screen:
         self._unreadable.discard(topic)
         try:
             if topic == "status":
-                self.status, self._heard = Status.model_validate_json(payload) if payload else None, now
+                self.status, self._heard = HeardStatus.model_validate_json(payload) if payload else None, now
                 if self.status and self.status.timezone:
                     self._zone = ZoneInfo(self.status.timezone)
             elif topic == "schedule":

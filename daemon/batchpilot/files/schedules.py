@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from batchpilot.files.disk import read_bytes
-from batchpilot.files.documents import load_table
-from batchpilot.files.limits import LARGEST_SCHEDULE
-from batchpilot.files.report import Report, reading
-from batchpilot.files.validation import explained
-from batchpilot.files.values import described
+from batchpilot.files.common.disk import read_bytes
+from batchpilot.files.common.findings import FileReport, reading
+from batchpilot.files.common.limits import LARGEST_SCHEDULE
+from batchpilot.files.documents.formats import load_table
+from batchpilot.files.values.spelling import described
+from batchpilot.files.values.validation import explained
 from batchpilot.model.base import MOST_OPERATIONS
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
@@ -26,7 +26,7 @@ def read_schedule(path: Path, zone: tzinfo = UTC) -> Schedule:
         return load_schedule(report, zone)
 
 
-def load_schedule(report: Report, zone: tzinfo) -> Schedule:
+def load_schedule(report: FileReport, zone: tzinfo) -> Schedule:
     if report.path.suffix.lower() in (".csv", ".xlsx", ".xml"):
         raise report.stop("a schedule is read from JSON only; the other forms are for export")
     data = _without_nulls(load_table(read_bytes(report, LARGEST_SCHEDULE), report))
@@ -45,7 +45,7 @@ def load_schedule(report: Report, zone: tzinfo) -> Schedule:
 
 
 def check_schedule(
-    report: Report, plant: Plant, orders: tuple[Order, ...], schedule: Schedule, *, executed: bool
+    report: FileReport, plant: Plant, orders: tuple[Order, ...], schedule: Schedule, *, executed: bool
 ) -> None:
     from batchpilot.model.check import violations  # loads networkx
 

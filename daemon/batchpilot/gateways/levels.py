@@ -15,7 +15,7 @@ DEADBAND_SHARE = 0.02
 HIGHEST_SHARE = 1.25
 
 
-class Level(BaseModel):
+class LevelReading(BaseModel):
     quantity: float
     time: int  # of the measurement
     anchor: float  # it has stayed within the deadband of this...
@@ -25,7 +25,7 @@ class Level(BaseModel):
 class TankMemory(BaseModel):
     reported: float | None = None
     reported_at: int | None = None
-    waiting: Level | None = None
+    waiting: LevelReading | None = None
 
 
 class Gauge:
@@ -54,7 +54,7 @@ class Gauge:
         elif memory.waiting and abs(quantity - memory.waiting.anchor) <= self.deadband:
             memory.waiting.quantity, memory.waiting.time = quantity, time
         else:
-            memory.waiting = Level(quantity=quantity, time=time, anchor=quantity, since=now)
+            memory.waiting = LevelReading(quantity=quantity, time=time, anchor=quantity, since=now)
 
     def due(self, memory: TankMemory) -> int | None:
         """A level in mid-transfer contradicts the books, so it must first come to rest."""
@@ -68,7 +68,7 @@ class Gauge:
             settled, min(memory.reported_at, memory.waiting.since) + round(self._tag.min_interval * 1000)
         )
 
-    def release(self, memory: TankMemory, now: int) -> Level | None:
+    def release(self, memory: TankMemory, now: int) -> LevelReading | None:
         level, due = memory.waiting, self.due(memory)
         if level is None or due is None or now < due:
             return None

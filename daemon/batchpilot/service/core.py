@@ -18,19 +18,19 @@ from batchpilot.execution.messages import (
     Tick,
     as_told,
 )
-from batchpilot.files.orders import read_orders
+from batchpilot.files.orders.reader import read_orders
 from batchpilot.model.base import InputError
 from batchpilot.model.commands import Command, Explain, Reply
 from batchpilot.model.schedule import Alert
-from batchpilot.service.figures import Figures
-from batchpilot.service.forecasts import Forecasts
-from batchpilot.service.ledger import Ledger
-from batchpilot.service.planners import Planners
+from batchpilot.service.bus.wire import Rejection
+from batchpilot.service.health.figures import Figures
 from batchpilot.service.publisher import Publisher
-from batchpilot.service.repeats import digest
 from batchpilot.service.settings import Site
-from batchpilot.service.store import Store
-from batchpilot.service.wire import Rejection
+from batchpilot.service.storage.duplicates import digest
+from batchpilot.service.storage.journal import Journal
+from batchpilot.service.storage.store import Store
+from batchpilot.service.workers.forecasts import Forecasts
+from batchpilot.service.workers.planners import Planners
 
 log = structlog.get_logger()
 
@@ -50,7 +50,7 @@ class Core:
         now: int,
     ) -> None:
         self._site, self._store, self._planners, self._forecasts = site, store, planners, forecasts
-        self.ledger = Ledger(store, site.plant, site.settings.policy, site.settings.retention, now)
+        self.journal = Journal(store, site.plant, site.settings.policy, site.settings.retention, now)
         self.publisher, self.figures = publisher, Figures()
         self.origin = int(store.recall("origin") or now)
         self._requests: list[PlanRequest] = []
@@ -60,21 +60,21 @@ class Core:
 
     @property
     def controller(self) -> Controller:
-        return self.ledger.controller
+        return self.journal.controller
 
     def resume(self, now: int) -> None:
         """The first messages of a run. Raises InputError over the orders file."""
         self._store.remember("origin", str(self.origin).encode())
-        if former := self.ledger.former_plant:
+        if former := self.journal.former_plant:
             self.publisher.retire_units(set(former.unit_names) - set(self._site.plant.unit_names))
             log.info("the changed plant file was taken in")
-        if count := len(self.ledger.skipped):
+        if count := len(self.journal.skipped):
             words = (
                 f"{count} of the last messages could not be replayed. Check the schedule against the plant"
             )
             self.alert(Alert(kind="internal_error", severity="critical", time=now, message=words))
-        if self.ledger.resumed:
-            self.apply(Restarted(revision=self.ledger.highest_revision), now)
+        if self.journal.resumed:
+            self.apply(Restarted(revision=self.journal.highest_revision), now)
         self._load_orders(now)
         self._tell_durations(now)
 
@@ -83,7 +83,7 @@ class Core:
         if not hurried:
             self.catch_up(now)
         self._hurried = hurried
-        effects = self.ledger.apply(message, now, source)
+        effects = self.journal.apply(message, now, source)
         log.debug("applied", type=told.type, source=source, revision=self.controller.revision)
         self.figures.applied[told.type] += 1
         if effects.rejected:
@@ -109,7 +109,7 @@ class Core:
             self.apply(Tick(), now)
 
     def refuse(self, text: str, now: int, source: str, cause: str) -> None:
-        self.ledger.note_refusal(text[:EXCERPT], now, source, cause)
+        self.journal.note_refusal(text[:EXCERPT], now, source, cause)
         self._tell_rejected(text, now, source, cause)
 
     def alert(self, alert: Alert) -> None:

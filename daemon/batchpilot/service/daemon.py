@@ -10,20 +10,20 @@ import structlog
 
 from batchpilot.gateways.readings import NodeReport
 from batchpilot.model.schedule import Alert
-from batchpilot.service.board import Board
-from batchpilot.service.bus import Bus
-from batchpilot.service.clock import Clock
+from batchpilot.service.bus.connection import Bus
+from batchpilot.service.bus.outbox import Outbox
+from batchpilot.service.chores import ChoreTimers
 from batchpilot.service.core import Core
-from batchpilot.service.forecasts import Forecasts
-from batchpilot.service.inbox import Chore, Connected, Delivery, Inbox, Item, Submitted
+from batchpilot.service.health.vitals import Vitals
+from batchpilot.service.health.wall_clock import WallClock
+from batchpilot.service.inbox import BusMessage, Chore, Connected, Inbox, Item, Submitted
 from batchpilot.service.intake import Intake
-from batchpilot.service.outbox import Outbox
-from batchpilot.service.planners import Planners
+from batchpilot.service.latest_overview import LatestOverview
 from batchpilot.service.publisher import Publisher
 from batchpilot.service.settings import Site
-from batchpilot.service.store import Store
-from batchpilot.service.timers import Timers
-from batchpilot.service.vitals import Vitals
+from batchpilot.service.storage.store import Store
+from batchpilot.service.workers.forecasts import Forecasts
+from batchpilot.service.workers.planners import Planners
 
 log = structlog.get_logger()
 
@@ -37,16 +37,16 @@ _FAREWELL_SECONDS = 2.0
 
 class Daemon:
     def __init__(
-        self, site: Site, store: Store, planners: Planners, clock: Clock, board: Board | None
+        self, site: Site, store: Store, planners: Planners, clock: WallClock, latest: LatestOverview | None
     ) -> None:
         """Raises InputError, with nothing written, if the plant, orders or settings cannot be used."""
-        self._settings, self._store, self._clock, self._board = site.settings, store, clock, board
+        self._settings, self._store, self._clock, self._latest = site.settings, store, clock, latest
         self.inbox, self.planners, self._outbox = Inbox(), planners, Outbox()
         planners.wake = self.inbox.remind
         self._forecasts = Forecasts(site.plant, store, self.inbox.remind)
-        self._publisher = Publisher(site, store, self._outbox, board)
+        self._publisher = Publisher(site, store, self._outbox, latest)
         self.core = Core(site, store, self._publisher, planners, self._forecasts, clock.now())
-        self._intake, self._timers = Intake(site, store, self.core), Timers(self.inbox)
+        self._intake, self._timers = Intake(site, store, self.core), ChoreTimers(self.inbox)
         self.vitals = Vitals(site, self._outbox)
         client_id = (
             site.settings.broker.client_id or f"batchpilot{(store.recall('identity') or b'').decode()}"
@@ -54,7 +54,7 @@ class Daemon:
         self.bus = Bus(site.settings.broker, client_id, self._intake.filters, self.vitals.will, self.inbox)
         self.vitals.watch(lambda: self.bus.problem)
         self.core.resume(clock.now())
-        self._unacknowledged: list[Delivery] = []
+        self._unacknowledged: list[BusMessage] = []
         self._quiet_at = self._caught_up_by = math.inf
         self._dropped = 0
         self._stopping = self._finished = False
@@ -80,7 +80,7 @@ class Daemon:
                 else:
                     self._take_batch()
                 self._settle()
-            self.core.ledger.take_snapshot(self._clock.now())
+            self.core.journal.take_snapshot(self._clock.now())
             self._settle(last=True)
             self._finished = True
 
@@ -101,7 +101,7 @@ class Daemon:
 
     def _handle(self, item: Item, now: int) -> None:
         match item:
-            case Delivery():
+            case BusMessage():
                 self._unacknowledged.append(item)
                 self._quiet_at = time.monotonic() + _QUIET
                 self._intake.pressed = len(self.inbox) > _BACKLOG
@@ -116,7 +116,7 @@ class Daemon:
                 self._beat(now)
             case Chore.HOUSEKEEPING:
                 self._forecasts.want()
-                if self._store.prune(self._settings.retention, now, self.core.ledger.position):
+                if self._store.prune(self._settings.retention, now, self.core.journal.position):
                     # After a pause, or this batch would go on to drop the same rows again.
                     self._timers.soon(Chore.HOUSEKEEPING)
 
@@ -132,8 +132,8 @@ class Daemon:
     def _beat(self, now: int) -> None:
         self.vitals.announce(now, self.core.controller.revision, always=True)
         self.planners.warm_up()
-        if self._board:
-            self._board.amend(time=now)
+        if self._latest:
+            self._latest.amend(time=now)
         if count := self.inbox.dropped - self._dropped:
             self._dropped += count
             words = f"{count} messages sent at QoS 0 came faster than they could be handled, and were dropped"
@@ -143,7 +143,7 @@ class Daemon:
         self._follow_connection()
         if self._commit():
             self._publish(self._clock.now(), last)
-        self.vitals.announce(self._clock.now(), self.core.ledger.highest_revision)
+        self.vitals.announce(self._clock.now(), self.core.journal.highest_revision)
         self._outbox.flush()
 
     def _commit(self) -> bool:
@@ -163,7 +163,7 @@ class Daemon:
 
     def _publish(self, now: int, last: bool) -> None:
         """A schedule that takes long to make must not hold up the units, or the planner."""
-        controller, publisher, ledger = self.core.controller, self._publisher, self.core.ledger
+        controller, publisher, journal = self.core.controller, self._publisher, self.core.journal
         steps: list[tuple[str, Callable[[], None]]] = [
             ("publish the units", lambda: publisher.publish_units(controller)),
             ("start the planner", self.core.start_planning),
@@ -184,8 +184,8 @@ class Daemon:
             with self._contained("start a forecast"):
                 self._forecasts.begin_if_due(controller)
             with self._contained("take a snapshot"):
-                if ledger.snapshot_is_due(now):
-                    ledger.take_snapshot(now)
+                if journal.snapshot_is_due(now):
+                    journal.take_snapshot(now)
 
     def _follow_connection(self) -> None:
         """A new connection is used once its backlog is in, so that nothing is released on old news."""

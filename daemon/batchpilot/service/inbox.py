@@ -15,7 +15,7 @@ _OVERHEAD = 600  # bytes that any waiting item takes
 
 
 @dataclass(frozen=True, slots=True)
-class Delivery:
+class BusMessage:
     """A message from the broker."""
 
     topic: str
@@ -48,7 +48,7 @@ class Chore(Enum):
     HOUSEKEEPING = auto()
 
 
-Item = Delivery | Connected | Submitted | NodeReport | Chore
+Item = BusMessage | Connected | Submitted | NodeReport | Chore
 
 
 class Inbox:
@@ -61,7 +61,7 @@ class Inbox:
     def __len__(self) -> int:
         return self._items.qsize()
 
-    def put(self, item: Delivery | Connected | Submitted | NodeReport, wait: bool = True) -> bool:
+    def put(self, item: BusMessage | Connected | Submitted | NodeReport, wait: bool = True) -> bool:
         """When full it holds the caller back, and so the broker. Without `wait` it drops the item."""
         with self._freed:
             if not self._freed.wait_for(lambda: self._free > 0 or self._closed, None if wait else 0):
@@ -98,6 +98,6 @@ class Inbox:
 
 
 def _size(item: Item) -> int:
-    if isinstance(item, Delivery):
+    if isinstance(item, BusMessage):
         return _OVERHEAD + len(item.topic) + len(item.payload)
     return _OVERHEAD * (1 + len(item.readings)) if isinstance(item, NodeReport) else _OVERHEAD

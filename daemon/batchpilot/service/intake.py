@@ -10,16 +10,16 @@ from batchpilot.model.base import InputError
 from batchpilot.model.commands import Command, Explain, Reply
 from batchpilot.model.events import Event, OperationProgress
 from batchpilot.service.core import EXCERPT, Core
-from batchpilot.service.inbox import Connected, Delivery
-from batchpilot.service.repeats import Repeats, command_digest, is_dated
+from batchpilot.service.inbox import BusMessage, Connected
 from batchpilot.service.settings import Site
-from batchpilot.service.store import Store
+from batchpilot.service.storage.duplicates import Duplicates, command_digest, is_dated
+from batchpilot.service.storage.store import Store
 
 
 class Intake:
     def __init__(self, site: Site, store: Store, core: Core) -> None:
         self._plant, self._topics, self._policy = site.plant, site.topics, site.settings.policy
-        self._store, self._core, self._repeats = store, core, Repeats(store)
+        self._store, self._core, self._duplicates = store, core, Duplicates(store)
         self._translator = Translator(
             site.plant, site.settings.gateways, assume_transfers=self._policy.assume_transfers
         )
@@ -39,9 +39,9 @@ class Intake:
         last_heard = self._store.last_event_time() - self._policy.clock_tolerance
         self._heard_until = max(self._core.origin, last_heard)
 
-    def deliver(self, delivery: Delivery, now: int) -> None:
+    def deliver(self, delivery: BusMessage, now: int) -> None:
         topic, branch = delivery.topic, self._topics.branch(delivery.topic)
-        if self._repeats.is_redelivery(delivery) and branch != "command":
+        if self._duplicates.is_redelivery(delivery) and branch != "command":
             self._core.figures.repeats += 1
         elif branch == "command":
             self._deliver_command(delivery, now)
@@ -89,7 +89,7 @@ class Intake:
             self._store.remember("tags", self._translator.memory())
             self._tags_changed = False
 
-    def _deliver_command(self, delivery: Delivery, now: int) -> None:
+    def _deliver_command(self, delivery: BusMessage, now: int) -> None:
         try:
             command = parse_command(delivery.payload, self._plant.zone, self._plant)
         except RefusedCommand as error:
@@ -103,8 +103,8 @@ class Intake:
             cause = "a retained command may be of any age; send it again without the retain flag"
             self._core.refuse(_excerpt(delivery), now, delivery.topic, cause)
 
-    def _take_event(self, event: Event, delivery: Delivery, now: int) -> None:
-        if self._repeats.is_known(event, now):
+    def _take_event(self, event: Event, delivery: BusMessage, now: int) -> None:
+        if self._duplicates.is_known(event, now):
             self._core.figures.repeats += 1
         elif delivery.retained and not (is_dated(event) and (event.time or 0) >= self._heard_until):
             age = "is older than what is known" if is_dated(event) else "has no time, so it may be stale"
@@ -112,7 +112,7 @@ class Intake:
         else:
             message = Hurried(event=event) if self.pressed and isinstance(event, OperationProgress) else event
             if self._core.apply(message, now, delivery.topic).rejected is None:
-                self._repeats.note(event, now)
+                self._duplicates.note(event, now)
 
     def _take_translation(self, translation: Translation, now: int, source: str, excerpt: str = "") -> None:
         self._tags_changed |= translation.changed
@@ -122,5 +122,5 @@ class Intake:
             self._core.apply(event, now, source)
 
 
-def _excerpt(delivery: Delivery) -> str:
+def _excerpt(delivery: BusMessage) -> str:
     return delivery.payload[:EXCERPT].decode(errors="replace")

@@ -8,14 +8,14 @@ from contextlib import ExitStack, contextmanager
 import structlog
 
 from batchpilot.gateways.readings import NodeReport
-from batchpilot.service.board import Board
-from batchpilot.service.broker_settings import read_secret
-from batchpilot.service.clock import Clock
+from batchpilot.service.bus.broker_settings import read_secret
 from batchpilot.service.daemon import Daemon
-from batchpilot.service.database import writing
-from batchpilot.service.planners import Planners
+from batchpilot.service.health.wall_clock import WallClock
+from batchpilot.service.latest_overview import LatestOverview
 from batchpilot.service.settings import Site
-from batchpilot.service.store import Store
+from batchpilot.service.storage.database import writing
+from batchpilot.service.storage.store import Store
+from batchpilot.service.workers.planners import Planners
 
 log = structlog.get_logger()
 
@@ -26,14 +26,14 @@ def launched(site: Site, planners: Planners) -> Iterator[Daemon]:
     settings, plant = site.settings, site.plant
     with ExitStack() as stack:
         store = Store(stack.enter_context(writing(site.db)))
-        board = Board() if settings.http.listen else None
-        daemon = Daemon(site, store, planners, Clock(), board)
-        if board:
-            _serve_page(site, daemon, board, stack)
+        latest = LatestOverview() if settings.http.listen else None
+        daemon = Daemon(site, store, planners, WallClock(), latest)
+        if latest:
+            _serve_page(site, daemon, latest, stack)
         if settings.gateways.sparkplug:
             _host_sparkplug(site, daemon, stack)
         log.info(
-            "resuming" if daemon.core.ledger.resumed else "starting",
+            "resuming" if daemon.core.journal.resumed else "starting",
             plant=plant.name,
             db=str(site.db),
             prefix=site.topics.prefix,
@@ -52,19 +52,19 @@ def tune_interpreter() -> None:
     gc.set_threshold(50_000)
 
 
-def _serve_page(site: Site, daemon: Daemon, board: Board, stack: ExitStack) -> None:
+def _serve_page(site: Site, daemon: Daemon, latest: LatestOverview, stack: ExitStack) -> None:
     from batchpilot.display.server import serve
-    from batchpilot.service.backend import DaemonBackend
+    from batchpilot.service.page_backend import DaemonBackend
 
     http = site.settings.http
     host, port = http.address
-    server = serve(DaemonBackend(site, daemon, board), host, port, read_secret(http.token, http.token_file))
+    server = serve(DaemonBackend(site, daemon, latest), host, port, read_secret(http.token, http.token_file))
     stack.callback(server.stop)
     log.info("serving the control room", url=f"http://{f'[{host}]' if ':' in host else host}:{server.port}/")
 
 
 def _host_sparkplug(site: Site, daemon: Daemon, stack: ExitStack) -> None:
-    from batchpilot.service.sparkplug_link import SparkplugLink
+    from batchpilot.service.bus.sparkplug_link import SparkplugLink
 
     def deliver(report: NodeReport) -> None:
         daemon.inbox.put(report)

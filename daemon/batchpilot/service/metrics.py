@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from batchpilot.service.daemon import Daemon
-from batchpilot.service.figures import LATENCY_BOUNDS
+from batchpilot.service.health.figures import LATENCY_BOUNDS
 
 
 class Metrics(Collector):
@@ -40,7 +40,7 @@ class Metrics(Collector):
             ("healthy", "1 while there is no problem.", not daemon.vitals.problems()),
             ("broker_connected", "1 while connected and subscribed.", daemon.bus.client is not None),
             ("planning", "1 while a search runs.", daemon.planners.is_busy),
-            ("revision", "The latest revision of the schedule.", daemon.core.ledger.highest_revision),
+            ("revision", "The latest revision of the schedule.", daemon.core.journal.highest_revision),
             ("waiting_messages", "Messages received and not yet applied.", len(daemon.inbox)),
             ("database_bytes", "The size of the database file.", self._db.stat().st_size),
         ]:

@@ -15,11 +15,11 @@ from batchpilot.execution.controller import Controller
 from batchpilot.execution.effects import Effects
 from batchpilot.model.commands import Reply
 from batchpilot.model.schedule import Alert, Forecast, Schedule
-from batchpilot.service.board import Board
-from batchpilot.service.outbox import Outbox
+from batchpilot.service.bus.outbox import Outbox
+from batchpilot.service.bus.wire import Rejection, ScheduleEncoder
+from batchpilot.service.latest_overview import LatestOverview
 from batchpilot.service.settings import Site
-from batchpilot.service.store import Store
-from batchpilot.service.wire import Rejection, ScheduleEncoder
+from batchpilot.service.storage.store import Store
 
 log = structlog.get_logger()
 
@@ -31,8 +31,8 @@ _LEVELS = {"info": "info", "warning": "warning", "critical": "error"}
 
 
 class Publisher:
-    def __init__(self, site: Site, store: Store, outbox: Outbox, board: Board | None) -> None:
-        self._topics, self._store, self._outbox, self._board = site.topics, store, outbox, board
+    def __init__(self, site: Site, store: Store, outbox: Outbox, latest: LatestOverview | None) -> None:
+        self._topics, self._store, self._outbox, self._latest = site.topics, store, outbox, latest
         self._encoder = ScheduleEncoder()
         self._units = set(site.plant.unit_names)
         self._notices: list[tuple[str, str]] = []
@@ -81,8 +81,8 @@ class Publisher:
     def publish_forecast(self, forecast: Forecast) -> None:
         self._forecast = forecast
         self._outbox.retain(self._topics.forecast, forecast.model_dump_json().encode())
-        if self._board:
-            self._board.amend(forecast=forecast)
+        if self._latest:
+            self._latest.amend(forecast=forecast)
 
     def publish_units(self, controller: Controller) -> None:
         units, self._units = self._units, set()
@@ -104,7 +104,7 @@ class Publisher:
 
     def schedule_due_at(self, burst: bool) -> float:
         """On the monotonic clock."""
-        if not (self._revised or (self._board and self._stirred)):
+        if not (self._revised or (self._latest and self._stirred)):
             return math.inf
         return max(self._rested_at, self._made_at + _REST_IN_A_BURST) if burst else self._rested_at
 
@@ -124,9 +124,9 @@ class Publisher:
         unkept, self._unkept = self._unkept, None
         if unkept:
             self._store_revision(*unkept, now)
-        if self._board:
+        if self._latest:
             extras = {"time": now, "alerts": tuple(self._alerts), "forecast": self._forecast}
-            self._board.post(controller.overview().model_copy(update=extras))
+            self._latest.post(controller.overview().model_copy(update=extras))
         self._made_at = time.monotonic()
         self._rested_at = self._made_at + _REST * (time.thread_time() - self._began)
 

@@ -11,14 +11,14 @@ from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from batchpilot.execution.policy import Policy
-from batchpilot.files.documents import read_document
-from batchpilot.files.plants import read_plant
+from batchpilot.files.documents.formats import read_document
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.gateways.settings import GatewaySettings
 from batchpilot.model.base import Data, InputError
 from batchpilot.model.plant import Plant, unknown
 from batchpilot.model.times import DAY, Duration, bare_unit
-from batchpilot.service.broker_settings import BrokerSettings
-from batchpilot.service.topics import Topics, checked_prefix
+from batchpilot.service.bus.broker_settings import BrokerSettings
+from batchpilot.service.bus.topics import Topics, checked_prefix
 
 Place = tuple[str, ...]
 _FILES: list[Place] = [

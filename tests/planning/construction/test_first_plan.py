@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from batchpilot.examples import example_folder
-from batchpilot.files.plants import read_plant
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.check import violations
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import NotFound, PlanOptions, Problem

@@ -9,8 +9,8 @@ from random import Random
 
 from batchpilot.examples import example_folder
 from batchpilot.execution.policy import Policy
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.plant import Material, Plant
 from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem
 from batchpilot.planning.budget import Budget

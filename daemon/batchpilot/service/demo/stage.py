@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from batchpilot.examples import example_folder
-from batchpilot.files.orders import read_orders
-from batchpilot.files.plants import read_plant
+from batchpilot.files.orders.reader import read_orders
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.base import InputError
 from batchpilot.model.plant import Plant
 

@@ -1,0 +1,1 @@
+"""Writing schedules, plants and orders for other programs."""

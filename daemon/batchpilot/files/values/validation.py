@@ -1,0 +1,55 @@
+"""Pydantic's errors in a user's words."""
+
+import re
+from collections.abc import Iterator
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from batchpilot.files.values.spelling import described
+from batchpilot.model.plant import Place
+
+_BOUNDS = {
+    "greater_than": ("gt", "above"),
+    "greater_than_equal": ("ge", "at least"),
+    "less_than_equal": ("le", "at most"),
+}
+
+
+def explained(error: ValidationError, data: object) -> Iterator[tuple[Place, str]]:
+    """One cause for each place in `data`, though a union reports one for each of its members."""
+    seen: set[Place] = set()
+    for details in error.errors(include_url=False):
+        place = _place(details, data)
+        if place not in seen:
+            seen.add(place)
+            yield place, _cause(details)
+
+
+def _place(details: ErrorDetails, data: object) -> Place:
+    """The error's location without the names of union members, which are not in the file."""
+    place: list[str | int] = []
+    for depth, key in enumerate(details["loc"], 1):
+        if isinstance(data, dict) and (key in data or depth == len(details["loc"])) and key != "[key]":
+            data = data.get(key)
+        elif isinstance(data, list) and isinstance(key, int) and key < len(data):
+            data = data[key]
+        else:
+            continue
+        place.append(key)
+    return tuple(place)
+
+
+def _cause(details: ErrorDetails) -> str:
+    kind, context, given = details["type"], details.get("ctx", {}), details["input"]
+    if kind == "missing":
+        return "is missing"
+    if kind == "value_error":
+        return str(context["error"])
+    if kind in _BOUNDS:
+        key, words = _BOUNDS[kind]
+        return f"must be {words} {context[key]:,.0f}, not {described(given).removesuffix('.0')}"
+    if kind == "too_short":
+        return "cannot be empty"
+    demand = re.sub(r"^\w+ should", "must", details["msg"])
+    return f"{demand}, not {described(given)}"

@@ -1,0 +1,1 @@
+"""MQTT: the connections to the broker, the topics, and what is published on them."""

@@ -1,0 +1,1 @@
+"""How the daemon is doing: its log, figures and status, systemd's watchdog, and steps of the clock."""
