@@ -166,12 +166,12 @@ def test_work_under_way_and_pins_stand():
     ]
 
 
-def test_shipping_makes_room_only_for_orders_that_outgrow_the_tank():
+def test_shipping_makes_room_for_as_much_as_is_ordered():
     def twice(ordered):
         problem = problem_of(
             {"fill": task("feed", "cans", Filler=1)}, [("cans", ordered)], {"cans": {"capacity": 12}}
         )
         return check(problem, batch(problem, "fill-1", "Filler", 0), batch(problem, "fill-2", "Filler", 1))
 
-    assert twice(20) == []
-    assert twice(10) == ["cans: fill-2 brings the level to 20 in a tank of 12"]
+    assert twice(20) == twice(8) == []
+    assert twice(7) == ["cans: fill-2 brings the level to 13 in a tank of 12"]

@@ -1,5 +1,5 @@
-from batchpilot.model.problem import Plan
-from batchpilot.model.shipping import shipments
+from batchpilot.model.problem import Plan, Shortfall
+from batchpilot.model.shipping import completions, shipments
 from tests.support.small_plants import at, batch, problem_of, task
 
 FILL = {"fill": task("feed", "cans", Filler=1)}
@@ -21,6 +21,25 @@ def test_an_order_ships_whole_once_it_is_out_of_quarantine():
 def test_an_order_larger_than_the_tank_ships_in_parts():
     problem = problem_of(FILL, [("cans", 15)], {"cans": {"capacity": 10}})
     assert shipped(problem, *fills(problem, 2)) == [("O1", 10, at(1)), ("O1", 5, at(2))]
+
+
+def test_an_order_ships_whole_unless_the_tank_needs_room_by_then():
+    # O1 leaves 5 in the tank at 2. With 25 at 4 it would overflow, a batch before O2 is whole.
+    problem = problem_of(FILL, [("cans", 15), ("cans", 30)], {"cans": {"capacity": 20}})
+    parts = [("O1", 15, at(2)), ("O2", 5, at(2)), ("O2", 10, at(3)), ("O2", 10, at(4)), ("O2", 5, at(5))]
+    assert shipped(problem, *fills(problem, 5)) == parts
+
+
+def test_an_order_that_is_left_out_takes_only_what_has_no_room_and_is_not_complete():
+    problem = problem_of(FILL, [("cans", 100), ("cans", 5)], {"cans": {"capacity": 12}})
+    plan = Plan(operations=tuple(fills(problem, 3)), left_out=(Shortfall("O1", "no feed"),))
+    parts = shipments(problem, plan)
+    assert [(s.order, s.quantity, s.time) for s in parts] == [
+        ("O2", 5, at(1)),
+        ("O1", 3, at(2)),
+        ("O1", 10, at(3)),
+    ]
+    assert completions(parts, plan.left_out) == {"O2": at(1)}
 
 
 def test_stock_that_a_later_batch_needs_does_not_ship():

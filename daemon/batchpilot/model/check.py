@@ -141,27 +141,24 @@ def _resources(problem: Problem, plan: Plan, committed: set[str]) -> Iterator[st
 
 
 def _levels(problem: Problem, name: str, ledger: Ledger) -> list[str]:
-    tank, ships = problem.plant.materials[name].tank, problem.outgrows_tank(name)
+    tank = problem.plant.materials[name].tank
     change: dict[int, float] = defaultdict(float)
-    shipped: dict[int, float] = defaultdict(float)
     for lot in ledger.inflows:
         change[lot.arrives] += lot.quantity
     for draw in ledger.outflows:
         change[draw.time] -= draw.quantity
-        if draw.node[0] == "ship" and not ships:
-            shipped[draw.time] += draw.quantity
     # A delivery or a stock reading may overfill a tank whatever is planned; an unload must not.
     unloads = {lot.arrives: lot.node[1] for lot in ledger.inflows if lot.node[0] == "unload"}
-    level = waiting = 0.0
+    level = 0.0
     for time in sorted(change):
-        level, waiting = level + change[time], waiting + shipped.get(time, 0)
+        level += change[time]
         if level < -CHECKED:
             taker = [draw.node for draw in ledger.outflows if draw.time == time][-1]
             return [
                 f"{name}: {-level:g} short when {'it ships' if taker[0] == 'ship' else taker[1] + ' starts'}"
             ]
-        if level + waiting > tank + CHECKED and time in unloads:
-            return [f"{name}: {unloads[time]} brings the level to {level + waiting:g} in a tank of {tank:g}"]
+        if level > tank + CHECKED and time in unloads:
+            return [f"{name}: {unloads[time]} brings the level to {level:g} in a tank of {tank:g}"]
     return []
 
 
@@ -196,7 +193,8 @@ def _orders(problem: Problem, plan: Plan) -> Iterator[str]:
     left_out = {shortfall.order for shortfall in plan.left_out}
     shipped: dict[str, float] = defaultdict(float)
     for shipment in plan.shipments:
-        shipped[shipment.material] += shipment.quantity
+        if shipment.order not in left_out:
+            shipped[shipment.material] += shipment.quantity
     for name, ordered in demand(order for order in problem.orders if order.id not in left_out).items():
         if shipped[name] < ordered - CHECKED:
             yield f"{name}: the plan does not make the {ordered:g} ordered"

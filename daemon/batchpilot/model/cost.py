@@ -30,7 +30,7 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
     return Cost(
         disposed=round(sum(sum(op.disposed.values()) for op in plan.operations), 3),
         pin_delay=sum(op.start - pins[op.id] for op in plan.operations if op.id in pins),
-        lateness=round(weighted_lateness(problem.orders, completions(plan.shipments)), 3),
+        lateness=round(weighted_lateness(problem.orders, completions(plan.shipments, plan.left_out)), 3),
         length=round(length, 3),
         waste=round(_waste(problem, plan), 3),
     )

@@ -11,7 +11,6 @@ from batchpilot.model.operations import Lot, Operation, Outage, Shipment
 from batchpilot.model.orders import Order, demand
 from batchpilot.model.plant import Plant
 from batchpilot.model.times import Instant
-from batchpilot.model.tolerances import TOLERANCE
 
 Method = Literal["best", "priority-rule"]
 Strategy = Literal["stability", "makespan"]
@@ -88,10 +87,6 @@ class Problem:
     def calendar(self) -> Calendar:
         return Calendar(self.plant, self.outages)
 
-    def outgrows_tank(self, material: str) -> bool:
-        """Only then may a plan count on shipping to make room."""
-        return self.demand.get(material, 0) > self.plant.materials[material].tank + TOLERANCE
-
     def first_cleaning(self, unit: str, task: str) -> tuple[int, int]:
         """For a unit with nothing committed: when cleaning for `task` can begin, and how long it takes."""
         last = self.last_use.get(unit)
@@ -113,7 +108,7 @@ class Problem:
 
 @dataclass(frozen=True, slots=True)
 class Shortfall:
-    """An order that the plan leaves out."""
+    """An order that the plan leaves out. It still takes what its tank has no room for."""
 
     order: str
     cause: str

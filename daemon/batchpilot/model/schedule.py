@@ -65,7 +65,7 @@ class Schedule(View):
 
     @classmethod
     def of_plan(cls, problem: Problem, plan: Plan) -> "Schedule":
-        plant, origin, done = problem.plant, problem.now, completions(plan.shipments)
+        plant, origin, done = problem.plant, problem.now, completions(plan.shipments, plan.left_out)
         return cls(
             plant=plant.name,
             origin=origin,

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from batchpilot.model.check import violations
 from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem, Shortfall
+from batchpilot.model.shipping import making_room
 from batchpilot.planning.assembly import assemble
 from batchpilot.planning.batching.causes import (
     by_weight,
@@ -32,7 +33,7 @@ def first_plan(problem: Problem, options: PlanOptions, budget: Budget) -> Plan:
     """
     scope = Scope(problem)
     size = fewest_operations(scope)
-    lenient = _ladder(scope, options)[-1]
+    lenient = replace(_ladder(scope, options)[-1], ships_intermediates=True)
     cause = why_impossible(lenient, budget)
     if cause and options.partial:
         lenient = without_impossible(lenient, budget)
@@ -54,6 +55,9 @@ def further_plans(problem: Problem, options: PlanOptions, budget: Budget, like: 
         problem,
         Plan(operations=(), written_off=like.written_off, left_out=like.left_out),
         keeps_spoiled=not like.written_off,
+        ships_intermediates=any(
+            problem.plant.consumers[part.material] for part in making_room(problem, like)
+        ),
         may_dispose=any(op.disposed for op in like.operations),
     )
     if problem.spoiled and cannot_balance(scope, budget):
@@ -102,8 +106,11 @@ def _salvage(scope: Scope, options: PlanOptions, budget: Budget, failure: NotFou
 def _ladder(scope: Scope, options: PlanOptions) -> list[Scope]:
     """Ever larger concessions, leaving out those that would change nothing."""
     problem, rungs = scope.problem, [scope]
+    shipping = replace(scope, ships_intermediates=True)
+    if any(shipping.shipped(name) > scope.shipped(name) for name in problem.demand):
+        rungs.append(shipping)
     if any(problem.spoiled.values()):
-        rungs.append(replace(scope, keeps_spoiled=False))
+        rungs.append(replace(rungs[-1], keeps_spoiled=False))
     # A plan for an idle plant with fresh stock writes nothing off: its file could not say so.
     live = options.partial or any(lot.made < problem.now for lot in scope.lots)
     if live and any(scope.perishes(lot.material) for lot in scope.lots):
@@ -119,7 +126,8 @@ def _exact(scope: Scope, budget: Budget, seed: int) -> Plan | None:
     )  # CP-SAT takes longer to load than most plans to make
 
     rest = replace(scope.problem, orders=tuple(scope.orders), lots=tuple(scope.lots))
-    if (found := find_plan(rest, budget, seed)) is None:
+    shipping = frozenset(name for name in scope.demand if scope.shipped(name))
+    if (found := find_plan(rest, budget, seed, shipping)) is None:
         return None
     plan = assemble(scope.problem, found.operations, like=scope.given_up)
     return None if violations(scope.problem, plan) else plan

@@ -135,7 +135,8 @@ class Improver:
         self._failures = self._failures // 2 if improved else self._failures + 1
 
     def _late_route(self, ops: Operations, count: int) -> Choice:
-        orders, done = self._problem.orders, completions(self._current.plan.shipments)
+        plan = self._current.plan
+        orders, done = self._problem.orders, completions(plan.shipments, plan.left_out)
         (order,) = self._rng.choices(orders, [weighted_lateness([order], done) for order in orders])
         return self._parts.route(ops, count, order.material)
 

@@ -12,6 +12,7 @@ from batchpilot.model.links import links
 from batchpilot.model.movements import Node, ledgers
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.shipping import making_room
 from batchpilot.model.times import NEVER, Span
 from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.assembly import assemble
@@ -53,9 +54,7 @@ class _Events:
                 self._times["start", op.id] = max(op.start, problem.now)
         for op in plan.operations:
             self._add_operation(op)
-        # Only an order that outgrows its tank may be counted on to make room.
-        making_room = tuple(part for part in plan.shipments if problem.outgrows_tank(part.material))
-        for before, after, lag, _, _ in links(problem, replace(plan, shipments=making_room)):
+        for before, after, lag, _, _ in links(problem, replace(plan, shipments=making_room(problem, plan))):
             self._lags[before].append((after, lag))
             if after[0] not in ("start", "finish", "unload"):
                 turn = self._turn.setdefault(before, problem.now)

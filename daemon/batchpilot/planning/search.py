@@ -146,7 +146,9 @@ class Search:
         scope = self.scope
         quantity, already = scope.under_way[source, material], scope.dumped.get((source, material), 0)
         others = sum(q for (op, name), q in scope.dumped.items() if name == material and op != source)
-        amount = min(quantity, scope.supply[material] - others - scope.tank(material))
+        amount = min(
+            quantity, scope.supply[material] - others - scope.tank(material) - scope.shipped(material)
+        )
         if amount <= max(already, batching.disposed.get((source, material), 0)) + TOLERANCE:
             cannot_stay = amount > TOLERANCE or scope.perishes(material)
             amount = quantity if whole and cannot_stay else 0

@@ -83,7 +83,9 @@ def without_impossible(scope: Scope, budget: Budget) -> Scope:
     pending = [by_weight(scope.orders)]
     while pending:
         orders = pending.pop()
-        only = replace(scope, problem=replace(scope.problem, orders=(*kept, *orders)))
+        tried = {order.id for order in (*kept, *orders)}
+        others = tuple(Shortfall(order.id, "") for order in scope.problem.orders if order.id not in tried)
+        only = replace(scope, given_up=replace(scope.given_up, left_out=others))
         if (cause := why_impossible(only, budget)) is None:
             kept += orders
         elif len(orders) > 1:

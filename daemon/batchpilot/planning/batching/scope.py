@@ -24,6 +24,7 @@ class Scope:
     problem: Problem
     given_up: Plan = field(default_factory=lambda: Plan(operations=()))  # its written_off and left_out
     keeps_spoiled: bool = True  # spoiled stock still takes tank room
+    ships_intermediates: bool = False  # to make room, even where their orders fit the tank
     may_write_off: bool = False
     may_dispose: bool = False
     dumped: dict[Output, float] = field(default_factory=dict)  # at least this much is disposed of
@@ -88,8 +89,13 @@ class Scope:
         return max(0, self.plant.materials[material].tank - spoiled)
 
     def shipped(self, material: str) -> float:
-        """How much leaves the tank in time to make room."""
-        return self.demand.get(material, 0) if self.problem.outgrows_tank(material) else 0
+        """How much may leave the tank to make room. Orders that are left out take their share too."""
+        tank = self.plant.materials[material].tank
+        # What ships early is lost to the batches that take it, so that is tried only when it must be.
+        held_back = self.consumers[material] and self.demand.get(material, 0) <= tank + TOLERANCE
+        if tank == math.inf or (held_back and not self.ships_intermediates):
+            return 0
+        return self.problem.demand.get(material, 0)
 
     def most_left(self, material: str) -> float:
         """The most that can be left over at the end, orders included. A delivery may overfill a tank."""

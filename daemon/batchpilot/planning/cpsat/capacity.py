@@ -51,7 +51,11 @@ def is_job_shop(problem: Problem, plan: Plan) -> bool:
             mode.min_batch == mode.max_batch for task in plant.tasks.values() for mode in task.units.values()
         )
         and not any(is_flexible(task.inputs) or is_flexible(task.outputs) for task in plant.tasks.values())
-        and all(order.due is None and not problem.outgrows_tank(order.material) for order in problem.orders)
+        and all(order.due is None for order in problem.orders)
+        # The model ships an intermediate only in the parts that the plan has.
+        and not any(
+            plant.consumers[name] and plant.materials[name].tank < math.inf for name in problem.demand
+        )
         and all(lot.made == problem.now for lot in problem.lots)
         and not (
             problem.committed or problem.previous or problem.spoiled or plan.left_out or plan.written_off

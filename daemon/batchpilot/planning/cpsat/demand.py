@@ -1,7 +1,9 @@
 """Orders as draws on stock, and their lateness."""
 
 import math
+from collections import defaultdict
 
+from batchpilot.model.orders import Order
 from batchpilot.model.shipping import completions
 from batchpilot.planning.cpsat.batches import Batches
 from batchpilot.planning.cpsat.levels import Levels
@@ -17,48 +19,67 @@ class Demand:
         self.orders = [order for order in self._problem.orders if order.id not in left_out]
         self.lateness: list[tuple[Moment, float]] = []  # ticks late, and their weight
 
-    def add_flows(self, name: str, levels: Levels, drains: bool) -> float:
-        """Orders draw on stock when they are due, or as little later as can be. Returns their total."""
-        batches, scope, grid = self._batches, self._batches.scope, self._batches.grid
+    def add_orders(self, name: str, levels: Levels) -> None:
+        """Orders draw on stock when they are due, or as little later as can be."""
+        batches, scope = self._batches, self._batches.scope
         orders = [order for order in self.orders if order.material == name]
         horizon = scope.end + batches.plant.materials[name].quarantine
-        if self._problem.outgrows_tank(name) and not drains:
-            self._shipment_flows(name, levels, horizon)
-            return 0
         for order in orders:
             done = self._completed.get(order.id, horizon)
             if order.due is None or order.due > horizon or (scope.tail and done > horizon):
                 leaves = math.inf if order.due is None else max(done, order.due)
                 levels.stock.add_settled(-order.quantity, leaves, batches.at, order.id)
                 if order.due is not None and done > max(order.due, horizon):
-                    self.lateness.append((batches.shift.plus(-batches.shift.low), order.priority))
+                    self._late_with_tail(order)
             elif max(done, order.due) < scope.begin:
                 levels.stock.level -= order.quantity
             else:
-                due = max(grid.floor(order.due), batches.begin)
-                leaves_at = self._terms.moment(due, grid.ceil(horizon), grid.ceil(done))
-                self.lateness.append((leaves_at.plus(-due), order.priority))
-                moment = batches.exactly_ranked(leaves_at).plus(grid.ranks - 1)
+                moment = self._completion(order, order.due, done, horizon)
                 levels.stock.add(-1, Flow(moment, Quantity(order.quantity), ("order", order.id)))
-        return sum(order.quantity for order in orders)
 
-    def _shipment_flows(self, name: str, levels: Levels, horizon: int) -> None:
+    def add_shipments(self, name: str, levels: Levels) -> None:
         """An intermediate that must ship to make room does so in the parts it has now, at any time."""
-        batches, grid = self._batches, self._batches.grid
-        parts = [(part.quantity, part.time) for part in batches.scope.plan.shipments if part.material == name]
-        if not parts:
-            wanted = self._problem.demand[name]
-            count = math.ceil(2 * wanted / max(batches.plant.materials[name].tank, wanted / 10))
-            parts = [(wanted / count, horizon)] * count
-        for quantity, time in parts:
-            if batches.scope.begin <= time <= horizon:
-                leaves = self._terms.moment(
-                    batches.begin * grid.ranks,
-                    (grid.ceil(horizon) + 1) * grid.ranks - 1,
-                    batches.at(time).hint,
-                )
+        batches, scope, grid = self._batches, self._batches.scope, self._batches.grid
+        horizon = scope.end + batches.plant.materials[name].quarantine
+        leaving: dict[str, list[Moment]] = defaultdict(list)
+        for order_id, quantity, time in self._parts(name, horizon):
+            if scope.begin <= time <= horizon:
+                last = (grid.ceil(horizon) + 1) * grid.ranks - 1
+                leaves = self._terms.moment(batches.begin * grid.ranks, last, batches.at(time).hint)
+                leaving[order_id].append(leaves)
                 for level, sign in ((levels.stock, -1), (levels.room, 1)):
                     level.add(sign, Flow(leaves, Quantity(quantity), "shipments"))
             else:
                 levels.stock.add_settled(-quantity, time, batches.at, "shipments")
                 levels.room.add_settled(quantity, time, batches.at, "shipments")
+        for order in self.orders:
+            if order.material != name or order.due is None:
+                continue
+            done = self._completed.get(order.id, horizon)
+            if done > max(order.due, horizon):
+                self._late_with_tail(order)
+            elif order.due <= horizon and done <= horizon and leaving[order.id]:
+                last_rank = self._completion(order, order.due, done, horizon)
+                for leaves in leaving[order.id]:
+                    self._terms.after(leaves, last_rank, 0)
+
+    def _parts(self, name: str, horizon: int) -> list[tuple[str, float, int]]:
+        """Order, quantity and time. With no plan to go by, parts of half a tank, and twenty at most."""
+        shipments = self._batches.scope.plan.shipments
+        if parts := [(part.order, part.quantity, part.time) for part in shipments if part.material == name]:
+            return parts
+        wanted = self._problem.demand[name]
+        count = math.ceil(2 * wanted / max(self._batches.plant.materials[name].tank, wanted / 10))
+        return [("", wanted / count, horizon)] * count
+
+    def _completion(self, order: Order, due: int, done: int, horizon: int) -> Moment:
+        """The last rank of the tick by which the order has left. Each tick past `due` counts as late."""
+        batches, grid = self._batches, self._batches.grid
+        in_time = max(grid.floor(due), batches.begin)
+        leaves = self._terms.moment(in_time, grid.ceil(horizon), grid.ceil(done))
+        self.lateness.append((leaves.plus(-in_time), order.priority))
+        return batches.exactly_ranked(leaves).plus(grid.ranks - 1)
+
+    def _late_with_tail(self, order: Order) -> None:
+        shift = self._batches.shift
+        self.lateness.append((shift.plus(-shift.low), order.priority))

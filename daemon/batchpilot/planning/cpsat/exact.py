@@ -18,7 +18,9 @@ _MOST_SLOTS = 150
 _ATTEMPTS = ((1, 1), (1, 10), (2, 2), (3, 1), (2, 100), (4, 10), (6, 2))
 
 
-def find_plan(problem: Problem, budget: Budget, seed: int = 0) -> Plan | None:
+def find_plan(
+    problem: Problem, budget: Budget, seed: int = 0, shipping: frozenset[str] = frozenset()
+) -> Plan | None:
     """Tries ever more batches, finer sizes and longer searches. None proves nothing."""
     if (fewest := fewest_batches(problem)) is None:
         return None
@@ -34,7 +36,7 @@ def find_plan(problem: Problem, budget: Budget, seed: int = 0) -> Plan | None:
             if sum(counts.values()) > _MOST_SLOTS:
                 attempts.remove(attempt)
                 continue
-            search = Search(problem, _scope(problem, counts, fineness), Goal("lean"), hinted=False)
+            search = Search(problem, _scope(problem, counts, fineness, shipping), Goal("lean"), hinted=False)
             outcome = search.run(
                 budget.part(0.5 * 2**lap), seed + lap, thorough=lap % 2 == 1, first_only=True, nudged=True
             )
@@ -49,7 +51,7 @@ def find_plan(problem: Problem, budget: Budget, seed: int = 0) -> Plan | None:
     return None
 
 
-def _scope(problem: Problem, counts: dict[str, int], fineness: int) -> Scope:
+def _scope(problem: Problem, counts: dict[str, int], fineness: int, shipping: frozenset[str]) -> Scope:
     end = _horizon(problem, counts)
     pinned = [op for op in problem.previous if op.pinned]
     slots = [
@@ -64,7 +66,7 @@ def _scope(problem: Problem, counts: dict[str, int], fineness: int) -> Scope:
             leader.optional = leader.any_size = leader.any_unit = leader.any_turn = True
             slots.append(leader)
     plan = Plan(operations=(*problem.committed, *pinned))
-    return Scope(plan=plan, slots=slots, begin=problem.now, end=end, fineness=fineness)
+    return Scope(plan=plan, slots=slots, begin=problem.now, end=end, shipping=shipping, fineness=fineness)
 
 
 def _horizon(problem: Problem, counts: dict[str, int]) -> int:

@@ -38,4 +38,5 @@ class Scope:
     end: int  # nor is one unloaded later, less what the tail gains
     gain: int = 0  # the most that the tail may move up
     loss: int = 0  # and back; `end` allows for it
+    shipping: frozenset[str] = frozenset()  # intermediates that ship to make room, whatever the plan does
     fineness: int = 1  # divides the usual step between batch sizes

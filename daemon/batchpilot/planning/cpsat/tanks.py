@@ -7,6 +7,8 @@ from functools import partial
 from itertools import accumulate
 
 from batchpilot.model.movements import Ledger, Node, ledgers
+from batchpilot.model.shipping import overflows
+from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.cpsat.batches import Batch, Batches
 from batchpilot.planning.cpsat.demand import Demand
 from batchpilot.planning.cpsat.levels import Level, Levels
@@ -42,17 +44,21 @@ class Tanks:
             Level(spec.tank, scope.begin, scope.end + spec.quarantine),
             Level(0, scope.begin, scope.end + (spec.shelf_life or 0)),
         )
-        # With no other taker, orders that outgrow the tank take each lot as soon as it is usable.
-        drains = self._problem.outgrows_tank(name) and not plant.consumers[name]
+        # With no other taker, orders take each lot as soon as it is usable.
+        ordered = self._problem.demand.get(name, 0)
+        drains = bool(ordered) and spec.tank < math.inf and not plant.consumers[name]
         self._settled_flows(ledger, levels, drains)
         for batch in touching:
             self._batch_flows(name, batch, levels, drains)
-        wanted = self._demand.add_flows(name, levels, drains)
+        if ordered and not drains and (name in scope.shipping or overflows(ledger, spec.tank)):
+            self._demand.add_shipments(name, levels)
+        else:
+            self._demand.add_orders(name, levels)
         never_negative(
             terms, levels.stock.level, *levels.stock.flows(), left_at_end=levels.stock.needed_later()
         )
         if spec.tank < math.inf and plant.producers[name]:
-            self._room(name, ledger, levels.room, touching, wanted if drains else None)
+            self._room(name, ledger, levels.room, touching, ordered if drains else None)
         if spec.shelf_life is not None and (spec.shelf_life or spec.tank) and plant.consumers[name]:
             self._freshness(name, ledger, levels.fresh, touching)
 
@@ -133,11 +139,11 @@ class Tanks:
         self, name: str, ledger: Ledger, room: Level, touching: list[Batch], drained: float | None
     ) -> None:
         # Spoiled stock keeps its room, unless the plan already counts on its being dumped.
-        if (
-            ledger.spoiled
-            and _peak(ledger) + ledger.spoiled <= self._problem.plant.materials[name].tank + 1e-4
-        ):
-            room.level -= ledger.spoiled
+        tank = self._problem.plant.materials[name].tank
+        spoiled = (
+            ledger.spoiled if ledger.spoiled and _peak(ledger) + ledger.spoiled <= tank + TOLERANCE else 0
+        )
+        room.level -= spoiled
         never_negative(self._terms, room.level, *room.flows(), left_at_end=room.needed_later())
         if drained is not None:
             settled = sum(
@@ -145,7 +151,7 @@ class Tanks:
                 for lot in ledger.inflows
                 if lot.node[0] == "arrive" or lot.node[1] not in self._modelled
             )
-            spare = self._problem.plant.materials[name].tank + drained - settled
+            spare = tank - spoiled + drained - settled
             made = [Flow(Moment(None), batch.amounts.outputs[name], batch.task) for batch in touching]
             never_negative(self._terms, spare, [], made)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from statistics import fmean
+from typing import NamedTuple
 
 import networkx as nx
 
@@ -16,6 +17,14 @@ from batchpilot.planning.batching.scope import Scope
 
 # Operation n starts at node 2n and ends at node 2n + 1. An arc's weight is a minimum time lag.
 Arc = tuple[int, int, int]
+
+
+class Shipping(NamedTuple):
+    """What leaves a tank for orders, and so makes room."""
+
+    total: float = 0
+    from_stock: float = 0  # at most
+    share: float = 0  # of each lot that is unloaded
 
 
 @dataclass(slots=True, eq=False)
@@ -53,7 +62,7 @@ class Network:
         self._number_operations()
         self.inputs = [scope.limited(batch.inputs) for batch in self.batches]
         self.outputs = [scope.limited(batch.outputs) for batch in self.batches]
-        self.shipped = self._shipped_shares()
+        self.shipped = {name: self._shipping(name) for name in scope.problem.demand if scope.shipped(name)}
         self.mean_duration = fmean([self.duration(batch, batch.units[0]) for batch in self.batches] or [0])
         forward = [*self._skeleton(), *(self._material_arcs() if flow_arcs else ())]
         graph: nx.DiGraph[int] = nx.DiGraph()
@@ -83,18 +92,15 @@ class Network:
                     kind.append(len(self.batches))
                     self.batches.append(batch)
 
-    def _shipped_shares(self) -> dict[str, float]:
-        """Of an ordered material that outgrows its tank and is an input too: how much of each lot ships."""
-        made: dict[str, float] = defaultdict(float)
-        for batch, numbers in self._kinds.items():
-            for name, quantity in batch.outputs.items():
-                made[name] += quantity * len(numbers)
-        taken = {name for inputs in self.inputs for name in inputs}
-        return {
-            name: min(1, self.scope.shipped(name) / made[name]) if name in taken and made[name] else 1
-            for name in self.scope.demand
-            if self.scope.shipped(name)
-        }
+    def _shipping(self, name: str) -> Shipping:
+        """A product ships as it comes. Of an intermediate, each new lot gives its share of what is spare."""
+        most, stock = self.scope.shipped(name), self.scope.stock[name]
+        taken = sum(inputs.get(name, 0) for inputs in self.inputs)
+        if not taken:
+            return Shipping(most, from_stock=most, share=1)
+        coming = self.supply[name] - stock + sum(outputs.get(name, 0) for outputs in self.outputs)
+        total = max(0, min(most, stock + coming - taken))
+        return Shipping(total, max(0, total - coming), min(1, total / coming) if coming > TOLERANCE else 0)
 
     def _skeleton(self) -> Iterator[Arc]:
         for batch, numbers in self._kinds.items():

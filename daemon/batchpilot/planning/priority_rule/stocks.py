@@ -7,6 +7,7 @@ from typing import NamedTuple
 from batchpilot.model.operations import Lot
 from batchpilot.model.times import NEVER
 from batchpilot.planning.batching.scope import Scope
+from batchpilot.planning.priority_rule.network import Shipping
 from batchpilot.planning.priority_rule.profiles import SLACK, Profile
 
 Source = int | str  # an operation's number, or the id of a lot
@@ -34,22 +35,24 @@ class Stock:
     An overflow is left standing only at the very end of the tank's profile, for later draws to remove.
     """
 
-    def __init__(self, scope: Scope, name: str, lots: list[Lot], shipped_share: float, drawn: bool) -> None:
+    def __init__(self, scope: Scope, name: str, lots: list[Lot], shipping: Shipping, drawn: bool) -> None:
         problem, spec = scope.problem, scope.plant.materials[name]
         self.name, self.tank, self.quarantine = name, scope.tank(name), spec.quarantine
         self.shelf_life = spec.shelf_life if drawn else None
         self.usable = Profile(problem.now)
         self._held = Profile(problem.now) if self.tank < math.inf else None
-        self._drawn, self._shipped_share, self._to_ship = drawn, shipped_share, scope.shipped(name)
+        self._drawn, self._shipped_share, self._to_ship = drawn, shipping.share, shipping.total
         self._unloads: list[tuple[int, int]] = []
         # With a shelf life: the lots by age, and how far the draws have got through them.
         self._portions: list[_Portion] = []
         self._cursor = (0, 0.0, problem.now)
         self._history: list[tuple[int, int, float, float, int | tuple[int, float, int]]] = []
+        from_stock = shipping.from_stock
         for lot in sorted(lots, key=lambda lot: lot.usable):
-            shipped = 0 if drawn else min(self._to_ship, lot.quantity)
+            shipped = min(from_stock, lot.quantity)
+            from_stock -= shipped
             self._enter(lot.arrives, lot.usable, lot.quantity, shipped)
-            self._age(_Portion(lot.made, problem.life_left(name, lot.made), lot.quantity, lot.id))
+            self._age(_Portion(lot.made, problem.life_left(name, lot.made), lot.quantity - shipped, lot.id))
 
     def earliest_draw(self, quantity: float, earliest: int) -> int:
         # Draws of a perishable material keep their order, so that each keeps its lots.
@@ -138,8 +141,8 @@ class Stock:
                 self._held.add(usable, -shipped)
 
     def _age(self, portion: _Portion) -> int:
-        if self.shelf_life is None:
-            return 0
+        if self.shelf_life is None or portion.quantity <= SLACK:
+            return len(self._portions)
         place = bisect_right(self._portions, portion.made, key=lambda other: other.made)
         self._portions.insert(place, portion)
         return place

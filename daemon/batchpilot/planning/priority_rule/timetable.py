@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.times import NEVER
-from batchpilot.planning.priority_rule.network import Network
+from batchpilot.planning.priority_rule.network import Network, Shipping
 from batchpilot.planning.priority_rule.stocks import Deadline, Source, Stock
 from batchpilot.planning.priority_rule.units import Request, Slot, Units
 
@@ -63,7 +63,7 @@ class Timetable:
             lots[lot.material].append(lot)
         drawn = {name for inputs in network.inputs for name in inputs}
         self.stocks = {
-            name: Stock(scope, name, lots[name], network.shipped.get(name, 0), name in drawn)
+            name: Stock(scope, name, lots[name], network.shipped.get(name, Shipping()), name in drawn)
             for name in scope.plant.materials
             if name in drawn or scope.tank(name) < math.inf
         }
