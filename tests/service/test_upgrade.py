@@ -1,0 +1,88 @@
+"""Databases that an earlier release left behind when it was killed in mid-run. Never make them anew.
+
+Beside each is what that release knew at the kill. The last snapshot has a zero-wait batch, stock in
+quarantine, a booked delivery, a unit under repair, a pin, a part-shipped order and a search still out.
+In the journal after it plans arrive, an order is added, and Mix-3 is released though it must wait in the
+mixer through its maintenance. The plant obeyed, so that stands whatever today's rules would have decided.
+"""
+
+import json
+import os
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from batchpilot.execution.policy import Policy
+from batchpilot.model.plant import Plant
+from batchpilot.model.times import parse_instant
+from batchpilot.service.settings import RetentionSettings
+from batchpilot.service.storage.database import writing
+from batchpilot.service.storage.journal import Journal
+from batchpilot.service.storage.store import Store
+from tests.service.facts import facts
+from tests.support.daemon import DaemonProcess
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SHIFTED_CLOCK = "import time\nreal = time.time\ntime.time = lambda: real() + {}\n"
+
+
+@pytest.fixture(params=["format-1-by-unit", "format-1-assumed"])
+def known(request, tmp_path):
+    """Puts the database at state.db. One plant reported by unit name alone, the other no transfers."""
+    with closing(sqlite3.connect(tmp_path / "state.db")) as db:
+        db.executescript((FIXTURES / f"{request.param}.sql").read_text())
+    return json.loads((FIXTURES / f"{request.param}.json").read_text())
+
+
+def status(cli, db):
+    result = cli("status", "--db", db, "--json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def test_the_journal_gives_the_same_facts_each_time_it_is_opened(tmp_path, known):
+    plant, policy = Plant.model_validate(known["plant"]), Policy(**known["policy"])
+    for _ in range(2):
+        with writing(tmp_path / "state.db") as db:
+            store = Store(db)
+            journal = Journal(store, plant, policy, RetentionSettings(), parse_instant(known["killed"]))
+            store.commit()
+        assert (journal.resumed, journal.skipped, journal.former_plant) == (True, [], None)
+        assert facts(journal.controller.overview().model_dump(mode="json")) == known["facts"]
+        assert journal.highest_revision >= known["revision"]
+
+
+def test_status_gives_the_same_facts_and_writes_nothing(tmp_path, known, cli):
+    before = (tmp_path / "state.db").read_bytes()
+    overview = status(cli, tmp_path / "state.db")
+    assert facts(overview) == known["facts"]
+    assert overview["schedule"]["revision"] >= known["revision"]
+    assert (tmp_path / "state.db").read_bytes() == before
+
+
+def test_the_daemon_goes_on_from_where_the_plant_is(tmp_path, known, broker, cli):
+    shift = parse_instant(known["killed"]) / 1000 + 1 - time.time()
+    (tmp_path / "sitecustomize.py").write_text(SHIFTED_CLOCK.format(shift))
+    env = {"PYTHONPATH": os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))}
+    orders = "id,material,quantity\nA,Paint,30\nB,Tubs,50\n"
+    with DaemonProcess(tmp_path, broker, known["plant"], orders, env, policy=known["policy"]) as daemon:
+        # The search that was out at the kill is made again.
+        daemon.wait("schedule", lambda s: s["revision"] > known["revision"] and not s["replanning"])
+        daemon.sync()
+        found, expected = facts(status(cli, daemon.db)), known["facts"]
+        batches = found.pop("operations")
+        for name, batch in expected.pop("operations").items():
+            # From here on, what is released is for today's rules to decide.
+            if batch["status"] in ("running", "done"):
+                assert batches[name] == batch
+        assert found == expected
+
+        daemon.send("operation_finished", unit="Mixer")
+        daemon.wait_for_status("Mix-3", "holding")
+        assert daemon.all("rejected") == []
+        assert "internal_error" not in {alert["kind"] for alert in daemon.all("alerts")}
+        assert daemon.stop() == 0
+    assert "Traceback" not in daemon.log.read_text()
