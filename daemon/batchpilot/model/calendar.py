@@ -51,6 +51,10 @@ class Calendar:
         """The first instant from `time` on at which a batch can be unloaded."""
         return next((s.end for s in self.closed(unit, time, time) if s.start < time), time)
 
+    def closes(self, unit: str, time: int) -> int:
+        """When the unit next closes, from `time` on; NEVER if it has no such hours."""
+        return next((s.start for s in self.closed(unit, time, time + 8 * DAY) if s.start >= time), NEVER)
+
     def earliest_start(self, unit: str, task: str, time: int, duration: int, hold: bool = True) -> int:
         """The first start from `time` on that the calendar allows, or NEVER.
 
@@ -72,6 +76,17 @@ class Calendar:
             else:
                 return time
         return NEVER
+
+    def latest_start(self, unit: str, task: str, start: int, duration: int) -> int:
+        """Until when a start that the calendar allows can be put off, for shifts and outages."""
+        latest = self.closes(unit, start)
+        if latest < NEVER:
+            latest -= duration if self._plant.tasks[task].attended else 1
+        if outage := self.outage_during(unit, start, NEVER):
+            # A batch that finishes after the last shift before the outage would still be in the unit.
+            closed = (s.start for s in self.closed(unit, outage.start, outage.start) if s.end > outage.start)
+            latest = min(latest, next(closed, outage.start) - duration)
+        return latest
 
     def outage_during(self, unit: str, start: int, end: int) -> Span | None:
         return next((span for span in self.blocked[unit] if _overlap(span, start, end)), None)

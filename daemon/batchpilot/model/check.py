@@ -80,7 +80,6 @@ def _recipe(problem: Problem, op: Operation, executed: bool) -> Iterator[str]:
 
 
 def _timing(problem: Problem, op: Operation) -> Iterator[str]:
-    calendar = problem.calendar
     needed = problem.plant.tasks[op.task].units[op.unit].time_for(op.size)
     if abs(op.finish - op.start - needed) > 1:
         yield f"{op.id}: runs for {format_duration(op.finish - op.start)}, not {format_duration(needed)}"
@@ -88,14 +87,17 @@ def _timing(problem: Problem, op: Operation) -> Iterator[str]:
         yield f"{op.id}: waits in {op.unit}, but hold_in_units is false"
     if any(op.disposed.values()):
         yield f"{op.id}: disposes of material before it has even started"
-    if calendar.always(op.unit):
-        return
-    if calendar.outage_during(op.unit, op.start, op.unload):
+    watched_until = op.finish if problem.plant.tasks[op.task].attended else op.start + 1
+    if any(span.start < op.unload and op.start < span.end for span in problem.calendar.blocked[op.unit]):
         yield f"{op.id}: {op.unit} is under maintenance or repair"
-    elif calendar.earliest_start(op.unit, op.task, op.start, op.finish - op.start) != op.start:
+    elif _is_closed(problem, op.unit, op.start, watched_until):
         yield f"{op.id}: {op.unit} is closed"
-    elif calendar.next_open(op.unit, op.unload) != op.unload:
+    elif _is_closed(problem, op.unit, op.unload, op.unload):
         yield f"{op.id}: {op.unit} is closed when it is to be unloaded"
+
+
+def _is_closed(problem: Problem, unit: str, start: int, end: int) -> bool:
+    return any(span.start < end and start < span.end for span in problem.calendar.closed(unit, start, end))
 
 
 def _commitments(problem: Problem, plan: Plan) -> Iterator[str]:
@@ -106,7 +108,7 @@ def _commitments(problem: Problem, plan: Plan) -> Iterator[str]:
             yield f"{old.id}: is under way, and cannot be changed or dropped"
         elif new.unload < max(new.finish, problem.now):
             yield f"{old.id}: is unloaded before it can be"
-        elif problem.calendar.next_open(new.unit, new.unload) != new.unload:
+        elif _is_closed(problem, new.unit, new.unload, new.unload):
             yield f"{old.id}: {new.unit} is closed when it is to be unloaded"
         elif any(not 0 <= q <= new.outputs.get(name, 0) + CHECKED for name, q in new.disposed.items()):
             yield f"{old.id}: disposes of more than it makes"

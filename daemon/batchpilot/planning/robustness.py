@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 
-import networkx as nx
 import numpy as np
 
-from batchpilot.model.links import links
-from batchpilot.model.movements import Node
 from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.spread import Spread
+from batchpilot.network.rules import Network
+from batchpilot.network.samples import sampled_times
+from batchpilot.network.steps import Steps
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.record import Scored
 
@@ -38,21 +39,14 @@ def steadiest(problem: Problem, plans: Iterable[Scored], budget: Budget) -> Plan
 
 
 def expected_end(problem: Problem, plan: Plan) -> float:
-    """The mean makespan in ms when the plan is executed in its order, calendars aside."""
-    graph: nx.DiGraph[Node] = nx.DiGraph()
-    lags: list[tuple[Node, Node, float | np.ndarray]] = [link[:3] for link in links(problem, plan)]
-    # Every plan meets the same draws, turn by turn. Their mean is 1.
-    draws = 0.8 + 0.7 * np.random.default_rng(0).beta(2, 5, (len(plan.operations), _SAMPLES))
-    for op, factors in zip(sorted(plan.operations, key=lambda op: (op.task, op.start)), draws, strict=True):
-        lags.append((("start", op.id), ("finish", op.id), factors * (op.finish - max(op.start, problem.now))))
-    graph.add_edges_from(lag[:2] for lag in lags)
-    together = nx.condensation(graph)
-    group = together.graph["mapping"]
-    turn = {number: place for place, number in enumerate(nx.topological_sort(together))}
-    times = np.zeros((len(turn) + 1, _SAMPLES))
-    for lot in problem.lots:
-        times[group.get(("arrive", lot.id), -1)] = lot.arrives - problem.now
-    for before, after, lag in sorted(lags, key=lambda lag: turn[group[lag[0]]]):
-        np.maximum(times[group[after]], times[group[before]] + lag, out=times[group[after]])
-    unloads = [group["unload", op.id] for op in plan.operations]
-    return float(times[unloads].max(axis=0, initial=0).mean())
+    """The mean makespan in ms when the plan is executed in its order."""
+    steps, now, spread = Steps(problem, plan), problem.now, Spread()
+    # Every plan meets the same draws, turn by turn.
+    shares = np.random.default_rng(0).beta(spread.alpha, spread.beta, (len(plan.operations), _SAMPLES))
+    in_turn = sorted(steps.operations.values(), key=lambda each: (each.op.task, each.op.start))
+    runs = {
+        each.finish: (factors * (each.op.finish - max(each.op.start, now))).astype(np.int64)
+        for each, factors in zip(in_turn, spread.low + (spread.high - spread.low) * shares, strict=True)
+    }
+    times = sampled_times(Network.of_problem(problem, steps), runs, _SAMPLES)
+    return float(np.max([times[each.unload] for each in in_turn], axis=0, initial=now).mean()) - now

@@ -1,0 +1,83 @@
+"""The earliest time of every step. Planning, prediction and forecasts all come here.
+
+One sweep in topological order gives the longest paths, with each transfer moved into open time. Two
+rules point backwards: a limit, and a batch that would wait in its unit into an outage. Either holds a
+start back, and the sweep returns there and corrects only the steps that change.
+
+A limit can be hopeless, when holding the start back delays the step that it waits for as well. The
+sweep then gets no further. After some tries it undoes what it has held back since it last advanced,
+and goes on without that limit.
+
+Times may be arrays of samples, given the two operations on them. No start is then held back.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from batchpilot.model.calendar import Calendar
+from batchpilot.model.times import NEVER
+from batchpilot.network.rules import Handling, Network, opens
+
+# A chain of zero-wait steps holds its first start back once for each step, and a calendar once a day.
+_TRIES = 30
+
+
+class Timing(NamedTuple):
+    times: list[Any]
+    floors: dict[int, int]  # the network's, and those of the starts that were held back
+    kept_limits: bool
+
+
+def earliest_times(
+    network: Network,
+    later: Callable[[Any, Any], Any] = max,
+    in_open_time: Callable[[Calendar, list[Handling], Any], Any] = opens,
+) -> Timing:
+    now, known, arcs, transfers = network.now, network.known, network.arcs, network.transfers
+    times: list[Any] = [now if time is None else time for time in known]
+    stale = bytearray(time is None for time in known)
+    floors, looks_back = dict(network.floors), network.limits.keys() | network.stays.keys()
+    former_floors: dict[int, int] = {}  # as they were when the sweep last advanced
+    tries: Counter[tuple[int, int]] = Counter()
+    hopeless: set[tuple[int, int]] = set()
+    furthest, resume = -1, 0
+    while (step := stale.find(True, resume)) >= 0:
+        stale[step], resume, time = False, step, floors.get(step, now)
+        for source, lag in arcs[step]:
+            time = later(time, times[source] + lag)
+        if step in transfers:
+            time = in_open_time(network.calendar, transfers[step], time)
+        if step > furthest:
+            furthest = step
+            if former_floors:
+                former_floors, tries = {}, Counter()
+        elif time != times[step]:
+            for after in network.successors[step]:
+                stale[after] = known[after] is None
+        times[step] = time
+        for start, floor in _held_back(network, times, step) if step in looks_back else ():
+            if floor <= floors.get(start, now) or (step, start) in hopeless:
+                continue
+            former_floors.setdefault(start, floors.get(start, now))
+            floors[start], stale[start], resume = floor, True, min(resume, start)
+            tries[step, start] += start <= step
+            if tries[step, start] > _TRIES:
+                hopeless.add((step, start))
+                floors |= former_floors
+                for undone in (*former_floors, furthest):
+                    stale[undone], resume = True, min(resume, undone)
+                tries.clear()
+                break
+    return Timing(times, floors, not hopeless)
+
+
+def _held_back(network: Network, times: list[int], step: int) -> Iterator[tuple[int, int]]:
+    """Starts that are too early for this step's time, and when they may be."""
+    time = times[step]
+    for start, unit in network.stays.get(step, ()):
+        if outage := network.calendar.outage_during(unit, times[start], time):
+            yield start, outage.end
+    for start, lag in network.limits.get(step, ()) if time < NEVER else ():
+        if network.known[start] is None and (start > step or time + lag > times[start]):
+            yield start, time + lag
