@@ -39,6 +39,36 @@ def test_a_click_on_a_bar_gives_its_amounts_and_reason_without_a_token(page, ser
     expect(page.locator(".waits")).to_have_text("milk from heat-1")
 
 
+def test_a_release_counts_down_to_the_end_of_its_validity(page, served, stage):
+    released = batch(stage.plant, "fill", 1, now(), status="released")
+    filler = {"unit": "Filler", "state": "loading", "instruction": "Start fill-1", "current": released}
+    url, validity = served(stage).url, page.locator(".validity")
+    for address in ("#/unit", "#/unit/Filler"):
+        stage.publish([released], units=[filler | {"valid_until": now() + 50 * HOUR}])
+        page.goto(url + address)
+        expect(validity).to_have_text("2 d 2 h left to start")
+        stage.publish([released], units=[filler | {"valid_until": now() - HOUR}])
+        expect(validity).to_have_text("◆ Too late to start")
+        stage.publish([released], units=[filler])
+        expect(validity).to_have_count(0)
+
+
+def test_a_batch_that_took_expired_input_is_flagged(page, served, stage):
+    spoilt = batch(stage.plant, "fill", 1, now(), status="running", expired_inputs=("milk",))
+    sound = batch(stage.plant, "heat", 1, now(), status="running")
+    stage.publish([spoilt, sound], units=[{"unit": "Filler", "state": "running", "current": spoilt}])
+    page.goto(served(stage).url)
+    bar = point_at(page, "◆ fill-1")
+    page.mouse.move(*bar)
+    expect(page.get_by_text("Expired input: milk")).to_be_visible()
+    page.mouse.click(*bar)
+    expect(page.locator(".details .badge")).to_have_text(["● Running", "◆ Expired input", "◆ Expired"])
+    page.mouse.click(*point_at(page, "heat-1"))
+    expect(page.locator(".details .badge")).to_have_text(["● Running"])
+    page.get_by_role("link", name="Filler").click()
+    expect(page.locator(".amounts tbody tr")).to_have_text(["Inmilk ◆ Expired10", "Outcups10"])
+
+
 def test_times_are_the_plants_across_a_change_of_the_clocks(page, tmp_path):
     # In Berlin 03:00 became 02:00 on 25 October 2026, at 01:00 UTC.
     plant, start = dairy(timezone="Europe/Berlin"), parse_instant("2026-10-24T23:00Z")

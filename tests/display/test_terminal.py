@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -7,7 +8,8 @@ from rich.console import Console
 from batchpilot.cli.main import main
 from batchpilot.display.terminal import Screen
 from batchpilot.model.operations import Outage
-from batchpilot.model.times import parse_instant
+from batchpilot.model.schedule import UnitView
+from batchpilot.model.times import NEVER, parse_instant
 from tests.display.stage import HOUR, Stage, batch, dairy
 from tests.support.broker import Listener, Mosquitto
 
@@ -51,6 +53,28 @@ def test_each_unit_has_its_work_in_plant_time():
     assert vat.endswith("█" * 10 + " " * 20)
     assert "Keep heating" in vat
     assert "NOT LIVE" not in text
+
+
+@pytest.mark.parametrize(
+    ("valid_until", "note"),
+    [(None, ""), (NEVER, ""), (NOW + HOUR // 4, " (15 min left)"), (NOW - 1, " TOO LATE")],
+)
+def test_a_release_shows_the_time_that_is_left(valid_until, note):
+    view = UnitView(unit="Vat", revision=1, state="loading", instruction="Start it", valid_until=valid_until)
+    screen = screen_of(topics() | {"unit/Vat": view.model_dump_json().encode()})
+    assert f" Start it{note}  " in text_of(screen, width=140)
+
+
+def test_the_latest_batches_that_took_expired_input_are_listed():
+    plant = dairy()
+    batches = [batch(plant, "fill", n, NOW - (6 - n) * HOUR, status="done") for n in range(1, 6)]
+    flagged = [replace(op, expired_inputs=("milk",)) for op in batches[:4]]
+    schedule = Stage(plant, [*flagged, batches[4]]).overview().schedule
+    text = text_of(screen_of(topics() | {"schedule": schedule.model_dump_json().encode()}))
+    assert [line for line in text.splitlines() if "expired" in line] == [
+        *(f"fill-{n} on Filler took expired milk" for n in (4, 3, 2)),
+        "and 1 more with expired input",
+    ]
 
 
 def test_names_are_neither_markup_nor_escapes():

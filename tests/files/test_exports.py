@@ -35,6 +35,7 @@ SCHEDULE = Schedule(
             finish=ORIGIN + 2 * HOUR + 500,
             unload=ORIGIN + 3 * HOUR,
             cleaning=Span(ORIGIN, ORIGIN + HOUR),
+            expired_inputs=(name,) if status == "done" else (),
         )
         for name, status in zip(
             NAMES, ["planned", "released", "running", "holding", "done", "lost"], strict=True

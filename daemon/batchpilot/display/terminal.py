@@ -12,10 +12,11 @@ from rich.text import Text
 
 from batchpilot.model.operations import Operation
 from batchpilot.model.schedule import Alert, Forecast, Schedule, UnitView, View
-from batchpilot.model.times import MILLISECONDS, NEVER, to_datetime
+from batchpilot.model.times import MILLISECONDS, NEVER, format_duration, to_datetime
 
 _MISSED_BEATS = 3
 _MOST_ALERTS = 5
+_MOST_EXPIRED = 3
 _MOST_ORDERS = 8
 _NARROWEST_CHART = 16
 _BATCHES_AHEAD = 12
@@ -100,6 +101,7 @@ class Screen:
         yield self._standing(schedule, open_work, now)
         yield Text()
         yield self._unit_table(schedule, open_work, now, width)
+        yield from _expired(schedule)
         for alert in self._alerts:
             line = f"{self._when(alert.time, now)} {alert.severity}: {alert.message}"
             yield _text(line, _STYLES.get(alert.severity, ""))
@@ -129,7 +131,7 @@ class Screen:
             upcoming = f"{view.next.id} {self._when(view.next.start, now)}" if view.next else ""
             state = _text(view.state, _STYLES.get(view.state, ""))
             chart = [_chart(view.unit, schedule, open_work, now, step, cells)] if cells else []
-            table.add_row(_text(view.unit), state, _text(view.instruction), _text(upcoming), *chart)
+            table.add_row(_text(view.unit), state, _instruction(view, now), _text(upcoming), *chart)
         return table
 
     def _orders(self, schedule: Schedule, now: int) -> Iterator[RenderableType]:
@@ -154,6 +156,25 @@ class Screen:
         if moment.date() != to_datetime(now, self._zone).date():
             return f"{moment:%d %b %H:%M}"
         return f"{moment:%H:%M:%S}" if abs(time - now) < 10 * MILLISECONDS["min"] else f"{moment:%H:%M}"
+
+
+def _instruction(view: UnitView, now: int) -> Text:
+    """It names the time by which to start, so this only counts down to it."""
+    text = _text(view.instruction)
+    if view.valid_until is None or view.valid_until >= NEVER:
+        return text
+    if now > view.valid_until:
+        return text.append(" TOO LATE", _STYLES["critical"])
+    return text.append(f" ({format_duration(view.valid_until - now)} left)", "bold")
+
+
+def _expired(schedule: Schedule) -> Iterator[Text]:
+    """The batches that took expired input, the latest first."""
+    flagged = sorted((op for op in schedule.operations if op.expired_inputs), key=lambda op: -op.start)
+    for op in flagged[:_MOST_EXPIRED]:
+        yield _text(f"{op.id} on {op.unit} took expired {', '.join(op.expired_inputs)}", _STYLES["critical"])
+    if len(flagged) > _MOST_EXPIRED:
+        yield Text(f"and {len(flagged) - _MOST_EXPIRED} more with expired input")
 
 
 def _chart(

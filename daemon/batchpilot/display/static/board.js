@@ -1,13 +1,9 @@
 // The server's board, with its times as numbers.
 
-const TIME_FIELDS = new Set(
-  ["time", "origin", "start", "finish", "unload", "end", "due", "completion", "until", "p50", "p90"].concat([
-    "before",
-    "after",
-    "end_before",
-    "end_after",
-  ]),
-);
+const TIME_FIELDS = new Set([
+  ...["time", "origin", "start", "finish", "unload", "end", "due", "completion", "until", "valid_until"],
+  ...["p50", "p90", "before", "after", "end_before", "end_after"],
+]);
 // The server writes "never" as the year 9000.
 const NEVER = Date.UTC(8000, 0);
 

@@ -20,7 +20,7 @@ export function details(view, name, board, more = {}) {
 export const subjectOf = (view, name, board) =>
   view === "operation" ? board.operations.get(name) : board.schedule.orders.find(({ id }) => id === name);
 
-export function amountsTable({ inputs, outputs, disposed }) {
+export function amountsTable({ inputs, outputs, disposed, expired_inputs: expired }) {
   const rows = [
     ["In", inputs],
     ["Out", outputs],
@@ -32,7 +32,7 @@ export function amountsTable({ inputs, outputs, disposed }) {
         h(
           "tr",
           h("td", way === "Dump" ? badge("warning", "Dump") : way),
-          h("td", material),
+          h("td", material, way === "In" && expired.includes(material) && [" ", badge("expired", "Expired")]),
           h("td.figure", amount(quantity)),
         ),
       ),
@@ -45,7 +45,12 @@ function operationDetails(operation, board, { now, ghost, chain, actions }) {
   const old = ghost?.operations.get(id);
   const begun = status !== "planned" && status !== "released";
   return [
-    h("p", badge(status), " ", pinned && badge("info", "⚑ Pinned")),
+    h(
+      "p",
+      badge(status),
+      pinned && [" ", badge("info", "⚑ Pinned")],
+      operation.expired_inputs.length > 0 && [" ", badge("expired")],
+    ),
     facts([
       ["Task", task],
       ["Unit", board.units.length ? h("a", { href: address("unit", unit) }, unit) : unit],

@@ -74,7 +74,8 @@ function paintOperation(sketch, scene, operation, top, height) {
   }
   if (unload > finish)
     sketch.bar(status === "holding" ? "holding" : "hold", finish, unload, ...slim, { target });
-  const signs = `${SIGNED.has(status) ? sign(status) : ""}${pinned ? "⚑" : ""}`;
+  const flags = `${pinned ? "⚑" : ""}${operation.expired_inputs.length ? sign("expired") : ""}`;
+  const signs = `${SIGNED.has(status) ? sign(status) : ""}${flags}`;
   const labels = [...shortenings(id), ""].map((name) => `${signs} ${name}`.trim()).filter(Boolean);
   sketch.bar(BAR_STYLES[status] ?? status, start, finish, top, height, { labels, target });
   if (id === scene.selected) sketch.bar("selected", start, unload, top - 1, height + 2);
@@ -87,12 +88,13 @@ function shortenings(id) {
   return [id, tail, tail.replace(/-\d+$/, "")];
 }
 
-function operationTip({ id, unit, status, size, start, finish, unload, pinned }, now) {
+function operationTip({ id, unit, status, size, start, finish, unload, pinned, expired_inputs: expired }, now) {
   return [
     h("b", `${id} on ${unit}`),
     h("", `${word(status)}${pinned ? ", pinned" : ""}, size ${amount(size)}`),
     h("", span(start, finish, now)),
     unload > finish && h("", `Waits in the unit until ${when(unload, now)}`),
+    expired.length > 0 && h("", `${word("expired")}: ${expired.join(", ")}`),
   ];
 }
 

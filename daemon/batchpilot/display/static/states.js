@@ -16,6 +16,7 @@ const STATES = {
   unknown: ["?", "No signal", "warning"],
   down: ["✕", "Down", "critical"],
   lost: ["✕", "Lost", "critical"],
+  expired: ["◆", "Expired input", "critical"],
   late: ["▲", "Late", "warning"],
   unplanned: ["✕", "Not planned", "critical"],
   shipped: ["✓", "Shipped", "quiet"],

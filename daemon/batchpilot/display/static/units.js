@@ -26,26 +26,28 @@ export class Units {
   }
 }
 
-function tile({ unit, state, instruction, current, next, until }, now) {
+function tile({ unit, state, instruction, current, next, until, valid_until: validUntil }, now) {
   const end = until ?? (state === "running" ? current?.finish : null);
   return h(
     `a.tile.card.is-${tone(state)}`,
     { href: address("unit", unit) },
     h("h2.title", h("span", unit), badge(state)),
     h("p.instruction", instruction),
+    timeToStart(validUntil, now),
     end != null && h("p.hint", `Until ${when(end, now)}`),
     next && h("p.hint", `Next: ${next.id}, ${when(next.start, now)}`),
   );
 }
 
 function unitPage(view, plant, now) {
-  const { unit, state, instruction, current, next, waits_for: waitsFor, until } = view;
+  const { unit, state, instruction, current, next, waits_for: waitsFor, until, valid_until: validUntil } = view;
   return h(
     ".unit-page",
     h(
       `section.card.now.is-${tone(state)}`,
       h("h1.title", h("span", unit), badge(state)),
       h("p.instruction", instruction),
+      timeToStart(validUntil, now),
       until != null && h("p", `Until ${countdown(until, now)}`),
       waitsFor.length > 0 && [
         h("h2", state === "holding" ? "Unloading waits for" : "The next start waits for"),
@@ -63,6 +65,13 @@ function unitPage(view, plant, now) {
     ),
     h("section.card", h("h2", "Next"), batch(next, now) ?? h("p", "Nothing more is planned")),
   );
+}
+
+/** The instruction names the time, so this only counts down to it. */
+function timeToStart(validUntil, now) {
+  if (!Number.isFinite(validUntil)) return null;
+  if (now > validUntil) return h("p.validity", badge("critical", "Too late to start"));
+  return h("p.validity", `${duration(validUntil - now)} left to start`);
 }
 
 function batch(operation, now) {
