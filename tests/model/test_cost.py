@@ -34,4 +34,10 @@ def test_another_unit_or_turn_counts_as_dropped_and_added():
     assert changes(LIVE, moved) == 2
     assert changes(LIVE, moved, frozen_window=HOUR // 2) == FROZEN + 1
     assert changes(LIVE, replanned(("b", "A", 0), ("c", "A", 1), ("a", "A", 2))) == 2
-    assert changes(LIVE, Plan(operations=())) == 3
+
+
+def test_dropping_a_batch_is_a_change_only_if_others_make_up_for_it():
+    assert changes(LIVE, Plan(operations=())) == 0
+    assert changes(LIVE, replanned(("b", "A", 0), ("c", "A", 1)), frozen_window=HOUR // 2) == 0
+    halves = replace(LIVE, previous=(batch(IDLE, "a-1", "A", 0, 5), batch(IDLE, "b-1", "A", 1, 5)))
+    assert changes(halves, assemble(halves, [batch(IDLE, "b", "A", 0, 10)])) == 1 + RESIZE

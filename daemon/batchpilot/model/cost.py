@@ -1,14 +1,18 @@
 """Which of two plans is the better."""
 
 from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from batchpilot.model.movements import by_unit
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.model.shipping import completions, weighted_lateness
+from batchpilot.model.tolerances import TOLERANCE
 
 RESIZE = 0.2  # a new size, as a share of a whole change
+SAME_SIZE = 10 * TOLERANCE  # a size that differs by less is not a new one
 FROZEN = 100  # how many times a change counts inside the frozen window
 
 
@@ -42,7 +46,10 @@ def change_price(problem: Problem, options: PlanOptions) -> float:
 
 
 def changes(problem: Problem, plan: Plan, frozen_window: int = 0) -> float:
-    """Operations added, dropped or resized. One that leaves its unit or its turn counts as both."""
+    """Operations added, dropped or resized. One that leaves its unit or its turn counts as both.
+
+    Dropping one is free if no other makes up for it, since then nobody wanted it.
+    """
     old = {op.id: op for op in problem.previous}
     rank = {op.id: n for n, op in enumerate(sorted(problem.previous, key=lambda op: op.start))}
     committed = {op.id for op in problem.committed}
@@ -52,13 +59,36 @@ def changes(problem: Problem, plan: Plan, frozen_window: int = 0) -> float:
         same = [op for op in sequence if op.id in old and old[op.id].unit == unit]
         kept |= {same[index].id: same[index] for index in _rising([rank[op.id] for op in same])}
     total = float(len(new) - len(kept))
+    free = _not_made_up_for(problem.previous, new)
     for op in problem.previous:
-        weight = FROZEN if op.start < problem.now + frozen_window and frozen_window else 1
+        weight = change_weight(problem, op, frozen_window)
+        if op.id in free:
+            continue
         if op.id not in kept:
             total += weight
-        elif abs(kept[op.id].size - op.size) > 1e-3:
+        elif abs(kept[op.id].size - op.size) > SAME_SIZE:
             total += weight * RESIZE
     return total
+
+
+def change_weight(problem: Problem, op: Operation, frozen_window: int) -> float:
+    return FROZEN if frozen_window and op.start < problem.now + frozen_window else 1
+
+
+def _not_made_up_for(previous: Sequence[Operation], new: list[Operation]) -> set[str]:
+    """The dropped operations by whose whole outputs the new ones make less, the latest first."""
+    less: dict[str, float] = defaultdict(float)
+    for sign, operations in ((1, previous), (-1, new)):
+        for op in operations:
+            for name, quantity in op.outputs.items():
+                less[name] += sign * quantity
+    found, still_planned = set(), {op.id for op in new}
+    for op in sorted((op for op in previous if op.id not in still_planned), key=lambda op: -op.start):
+        if all(quantity <= less[name] + TOLERANCE for name, quantity in op.outputs.items()):
+            found.add(op.id)
+            for name, quantity in op.outputs.items():
+                less[name] -= quantity
+    return found
 
 
 def _rising(ranks: list[int]) -> list[int]:

@@ -19,7 +19,11 @@ def assemble(problem: Problem, operations: Iterable[Operation], like: Plan | Non
 
     Committed and pinned operations must carry their ids. Any other id is ignored and given anew.
     """
-    named = _named(problem, sorted(operations, key=lambda op: (op.start, op.unit)))
+    return completed(problem, _named(problem, sorted(operations, key=lambda op: (op.start, op.unit))), like)
+
+
+def completed(problem: Problem, named: Sequence[Operation], like: Plan | None) -> Plan:
+    """As `assemble`, for operations that keep their ids."""
     cleaned = {op.id: op for op in named}
     for _, op, earliest, duration in changeovers(problem, named):
         # Cleaning starts at once, unless it waits for a shared resource.

@@ -36,7 +36,8 @@ def best_plan(record: Record, budget: Budget) -> Plan:
         else:
             list(_walk(walkers, threads, search))
     walkers[0].tidy(budget.part(0.7 * budget.left), steps=6)
-    return steadiest(problem, [record.best, *reversed(record.ties)], budget)
+    chosen = record.lean(record.scored(steadiest(problem, [record.best, *reversed(record.ties)], budget)))
+    return chosen.plan if chosen.rank == record.best.rank else record.best.plan
 
 
 def _walk(walkers: list[Improver], threads: Executor, budget: Budget) -> Iterator[None]:

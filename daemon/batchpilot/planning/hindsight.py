@@ -36,7 +36,8 @@ def with_hindsight(
     plans = [plan for seed in whole if (plan := _as_it_would_run(problem, seed, factors))]
     if not plans:
         raise NotFound("no seed can be run with these durations and outages")
-    record = Record(problem, options, min(plans, key=lambda plan: plan.end(problem.now)))
+    # Leaving a batch out would give the later ones of its task other durations.
+    record = Record(problem, options, min(plans, key=lambda plan: plan.end(problem.now)), keeps_surplus=True)
     _Hindsight(record, factors).run(budget)
     return record.best.plan
 

@@ -10,6 +10,7 @@ from batchpilot.model.cost import Cost, cost
 from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import further_plans
+from batchpilot.planning.surplus import without_surplus
 
 _MOST_TIES = 12
 
@@ -31,9 +32,12 @@ class Record:
         options: PlanOptions,
         first: Plan,
         on_plan: Callable[[Plan], None] | None = None,
+        *,
+        keeps_surplus: bool = False,
     ) -> None:
         self.problem, self.options, self._on_plan = problem, options, on_plan
-        self.best = self.scored(first)
+        self._keeps_surplus = keeps_surplus
+        self.best = self.lean(self.scored(first))
         self.ties = deque([self.best], maxlen=_MOST_TIES)  # the latest plans as good as the best
         self.bound: int | None = None
         self.settled = threading.Event()  # nothing better exists, but for the waste
@@ -43,8 +47,14 @@ class Record:
     def scored(self, plan: Plan) -> Scored:
         return Scored(plan, cost(self.problem, plan, self.options))
 
+    def lean(self, found: Scored) -> Scored:
+        plan = found.plan if self._keeps_surplus else without_surplus(self.problem, found.plan)
+        return found if plan is found.plan else self.scored(plan)
+
     def offer(self, found: Scored) -> None:
-        """`found` must have passed the check."""
+        """`found` must have passed the check. The best plan never has surplus; a tie may."""
+        if found.cost < self.best.cost:
+            found = self.lean(found)
         with self._lock:
             better = found.rank < self.best.rank
             if better:

@@ -32,8 +32,8 @@ def solve(
         start_from = first_plan(problem, options, patience if patient else budget)
         budget.spend(patience.used if budget.by_work else 0)
     record = Record(problem, options, start_from, on_plan)
-    if budget.over or not start_from.operations:
-        return record.with_bound(start_from)
+    if budget.over or not record.best.plan.operations:
+        return record.with_bound(record.best.plan)
     if options.method == "priority-rule":
         record.restart(budget)
         return record.best.plan

@@ -105,7 +105,7 @@ def test_batches_for_a_cancelled_order_are_dropped():
     live = replace(case, previous=previous)
     plan = planned(live, strategy="stability")
     assert len(plan.operations) == 2
-    assert changes(live, plan) == 4
+    assert changes(live, plan) == 0
 
 
 @pytest.mark.parametrize("seed", range(30))

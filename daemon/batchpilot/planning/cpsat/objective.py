@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal
 
-from batchpilot.model.cost import FROZEN, RESIZE
+from batchpilot.model.cost import RESIZE, SAME_SIZE, change_weight
 from batchpilot.planning.cpsat.batches import Batch, Batches
 from batchpilot.planning.cpsat.demand import Demand
 from batchpilot.planning.cpsat.terms import Condition, FloatExpr, Moment, negated
@@ -90,7 +90,7 @@ def _filled(batches: Batches, batch: Batch) -> FloatExpr:
 
 
 def _changes(batches: Batches, units: Units, goal: Goal) -> FloatExpr:
-    """As model.cost.changes counts them, but for a constant."""
+    """As model.cost.changes counts them, but for a constant. Surplus is gone by now."""
     terms, problem = batches.terms, batches.problem
     previous = {op.id: op for op in problem.previous}
     total: FloatExpr = 0
@@ -103,15 +103,15 @@ def _changes(batches: Batches, units: Units, goal: Goal) -> FloatExpr:
         in_place = batch.old is not None and batch.old.unit == before.unit
         kept[batch] = flag = terms.flag(in_place).var
         terms.require(False, flag, negated(batch.units[before.unit]))
-        weight = FROZEN if goal.frozen_window and before.start < problem.now + goal.frozen_window else 1
+        weight = change_weight(problem, before, goal.frozen_window)
         total -= (1 + weight) * flag
         if batch.amounts.size.terms:
             resized = terms.flag(
-                in_place and batch.old is not None and abs(batch.old.size - before.size) > 1e-3
+                in_place and batch.old is not None and abs(batch.old.size - before.size) > SAME_SIZE
             ).var
             error = batch.amounts.size.scaled(1e6) - round(before.size * 1e6)
-            terms.require(error <= 1000, flag, ~resized)
-            terms.require(error >= -1000, flag, ~resized)
+            terms.require(error <= round(SAME_SIZE * 1e6), flag, ~resized)
+            terms.require(error >= -round(SAME_SIZE * 1e6), flag, ~resized)
             total += weight * RESIZE * resized
     was = {batch: previous[batch.slot.was] for batch in kept if batch.slot and batch.slot.was}
     for a, b in combinations(sorted(kept, key=lambda batch: was[batch].start), 2):

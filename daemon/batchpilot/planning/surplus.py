@@ -1,0 +1,125 @@
+"""Taking the batches that nobody wants out of a plan.
+
+A batch is a candidate if no later batch and no order needs what it makes. It cannot always go alone:
+what it would have taken may then overfill a tank, or grow old in front of a fresher lot. So the batches
+that bring that go with it, and so do those that then run short. If this reaches an order, a pin or a
+running batch, the candidate is needed after all. Each removal may leave new candidates upstream.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+
+from batchpilot.model.check import violations
+from batchpilot.model.lots import pegs
+from batchpilot.model.movements import Ledger, Node, Outflow, ledgers
+from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.shipping import completions, weighted_lateness
+from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.planning.assembly import completed
+from batchpilot.planning.retime import left_shifted
+
+
+def without_surplus(problem: Problem, plan: Plan) -> Plan:
+    """The plan less each batch or chain that can be left out with no order filled later. It stays checked."""
+    needed = {op.id for op in problem.committed} | {op.id for op in problem.previous if op.pinned}
+    lean = plan
+    while leaner := _Removal(problem, lean, needed).any_removed():
+        lean = leaner
+    return plan if lean is plan else left_shifted(problem, lean) or lean
+
+
+class _Removal:
+    def __init__(self, problem: Problem, plan: Plan, fixed: set[str]) -> None:
+        self._problem, self._plan = problem, plan
+        self._free = {op.id: op for op in plan.operations if op.id not in fixed}
+        self._ledgers = ledgers(problem, plan)
+        self._done = completions(plan.shipments, plan.left_out)
+        self._orders: dict[str, list[Outflow]] = defaultdict(list)
+        for order in problem.orders:
+            if order.id in self._done:
+                draw = Outflow(("ship", order.id), order.quantity, self._done[order.id])
+                self._orders[order.material].append(draw)
+
+    def any_removed(self) -> Plan | None:
+        """All candidates at once, or else by halves."""
+        pending = [self._candidates()]
+        while pending:
+            some = pending.pop()
+            if some and (gone := self._with_dependants(some)) and (lean := self._without(gone)):
+                return lean
+            if len(some) > 1:
+                pending += [some[: len(some) // 2], some[len(some) // 2 :]]
+        return None
+
+    def _candidates(self) -> list[str]:
+        """By start. Each could be spared if it were the only one."""
+        wanted = set()
+        for name, ledger in self._ledgers.items():
+            moves = self._stock_moves(name, ledger)
+            spare = level = sum(amount for _, amount, _ in moves)
+            for _, amount, (kind, key) in reversed(moves):
+                spare, level = min(spare, level), level - amount
+                op = self._free.get(key) if kind == "unload" else None
+                if op and amount - op.inputs.get(name, 0) > spare + TOLERANCE:
+                    wanted.add(key)
+        return sorted(self._free.keys() - wanted, key=lambda name: (self._free[name].start, name))
+
+    def _with_dependants(self, candidates: list[str]) -> set[str] | None:
+        gone, new = set(candidates), set(candidates)
+        while new:
+            touched = {m for name in new for m in self._free[name].inputs | self._free[name].outputs}
+            new = set()
+            for material in touched & self._ledgers.keys():
+                for kind, key in self._broken(material, gone):
+                    if kind not in ("start", "unload") or key not in self._free:
+                        return None
+                    new.add(key)
+            gone |= new
+        return gone
+
+    def _broken(self, name: str, gone: set[str]) -> Iterator[Node]:
+        """The movements that cannot stay, once those batches are gone."""
+        ledger, material = self._ledgers[name], self._problem.plant.materials[name]
+        rest = Ledger(
+            [lot for lot in ledger.inflows if lot.node[0] == "arrive" or lot.node[1] not in gone],
+            [draw for draw in ledger.outflows if draw.node[0] == "ship" or draw.node[1] not in gone],
+        )
+        level = 0.0
+        for _, amount, node in self._stock_moves(name, rest):
+            if level + amount < -TOLERANCE:
+                yield node
+            else:
+                level += amount
+        if len(rest.outflows) < len(ledger.outflows):
+            yield from _overfilling(rest, material.tank)
+            if material.shelf_life:
+                old = (lot for lot, draw in pegs(rest) if draw.node[0] == "start" and draw.time > lot.expires)
+                yield from (lot.node for lot in islice(old, 1))
+
+    def _stock_moves(self, name: str, ledger: Ledger) -> list[tuple[int, float, Node]]:
+        """In order of time, gains first. An order counts whole, when it is complete."""
+        draws = [*(draw for draw in ledger.outflows if draw.node[0] == "start"), *self._orders[name]]
+        moves = [(lot.usable, lot.quantity, lot.node) for lot in ledger.inflows]
+        moves += [(draw.time, -draw.quantity, draw.node) for draw in draws]
+        return sorted(moves, key=lambda move: (move[0], move[1] < 0, move[2][0] == "start"))
+
+    def _without(self, gone: set[str]) -> Plan | None:
+        """The check has the last word: a batch may also be there to shorten a cleaning."""
+        problem, plan = self._problem, self._plan
+        lean = completed(problem, [op for op in plan.operations if op.id not in gone], like=plan)
+        done = completions(lean.shipments, lean.left_out)
+        later = weighted_lateness(problem.orders, done) > weighted_lateness(problem.orders, self._done)
+        return None if later or violations(problem, lean) else lean
+
+
+def _overfilling(ledger: Ledger, tank: float) -> Iterator[Node]:
+    """The unloads that do not fit. Within an instant, draws come first, and unloads last."""
+    moves = [(draw.time, 0, -draw.quantity, draw.node) for draw in ledger.outflows]
+    moves += [(lot.arrives, 1 + (lot.node[0] == "unload"), lot.quantity, lot.node) for lot in ledger.inflows]
+    level = 0.0
+    for _, _, amount, node in sorted(moves):
+        if node[0] == "unload" and level + amount > tank + TOLERANCE:
+            yield node
+        else:
+            level += amount
