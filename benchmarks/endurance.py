@@ -72,7 +72,7 @@ class Brewery(Simulation):
                 self._take_order(f"order of day {day}")
             self.run_until(ORIGIN + (day + 1) * DAY)
             self.weeks[-1].state_bytes.append(size_of(self.controller))
-            self.weeks[-1].open_operations.append(len(self.controller.outlook().operations))
+            self.weeks[-1].open_operations.append(len(self.controller.open_work().operations))
 
     def finish(self) -> None:
         """Works off the order book."""

@@ -15,8 +15,8 @@ from functools import partial
 from statistics import fmean, median
 
 from batchpilot.examples import example_folder
-from batchpilot.execution.outlook import Outlook
 from batchpilot.execution.policy import Policy
+from batchpilot.execution.views.open_work import OpenWork
 from batchpilot.files.orders.reader import read_orders
 from batchpilot.files.plants.reader import read_plant
 from batchpilot.model.problem import Plan, Problem
@@ -45,20 +45,16 @@ def planned(example: str, times: float = 1) -> tuple[Problem, Plan]:
     return problem, baseline(problem, "priority-rule", Effort(0, 0, 0))
 
 
-def one_at_a_time(outlook: Outlook, draws: Draws, samples: int) -> list[int]:
+def one_at_a_time(work: OpenWork, draws: Draws, samples: int) -> list[int]:
     """The baseline for speed: the same longest paths in plain Python, and without calendars."""
-    arcs = defaultdict(list)
-    for source, target, lag in zip(outlook.sources, outlook.targets, outlook.lags, strict=True):
-        arcs[target].append((source, lag))
-    factors, ends = [draws.factor("any", k) for k in range(997)], []
-    finishing = {op.finish_step: op for op in outlook.operations}
+    network, factors, ends = work.network, [draws.factor("any", k) for k in range(997)], []
+    nominal = {op.finish_step: op.nominal for op in work.operations}
     for sample in range(samples):
-        times = list(outlook.floors)
-        for step in range(len(times)):
-            for source, lag in arcs[step]:
-                times[step] = max(times[step], times[source] + lag)
-            if op := finishing.get(step):
-                times[step] = times[op.start_step] + round(op.nominal * factors[(sample * 31 + step) % 997])
+        times = [network.now] * len(network.arcs)
+        for step, arcs in enumerate(network.arcs):
+            for source, lag in arcs:
+                run = round(nominal[step] * factors[(sample * 31 + step) % 997]) if step in nominal else lag
+                times[step] = max(times[step], times[source] + run)
         ends.append(max(times))
     return ends
 
@@ -79,11 +75,11 @@ def speed() -> None:
         if wanted:
             problem, plan = planned(example, math.ceil(1.3 * wanted / len(plan.operations)))
         draws = Draws(Disturbances(), 0)
-        outlook = begin(problem, POLICY, plan, draws).controller.outlook()
-        sample = partial(forecast, outlook, DurationModel(problem.plant))
+        work = begin(problem, POLICY, plan, draws).controller.open_work()
+        sample = partial(forecast, work, DurationModel(problem.plant))
         ours = milliseconds(sample, 7) * 1000 / sample().samples
-        plain = 10 * milliseconds(partial(one_at_a_time, outlook, draws, 100), 1)
-        print(f"| {example} | {len(outlook.operations)} | {ours:.1f} | {plain:.0f} | {ours / plain:.3f} |")
+        plain = 10 * milliseconds(partial(one_at_a_time, work, draws, 100), 1)
+        print(f"| {example} | {len(work.operations)} | {ours:.1f} | {plain:.0f} | {ours / plain:.3f} |")
 
 
 def hits(problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range) -> Hits:
@@ -94,7 +90,7 @@ def hits(problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range
         forecasts = {}
         for moment, share in (("at the start", 0), ("half way", 0.5)) if run >= 0 else ():
             simulation.run_until(ORIGIN + round(share * (plan.end(ORIGIN) - ORIGIN)))
-            forecasts[moment] = forecast(simulation.controller.outlook(), model, seed=run)
+            forecasts[moment] = forecast(simulation.controller.open_work(), model, seed=run)
         while not simulation.filled and simulation.step():
             pass
         executed = simulation.floor.operations.values()

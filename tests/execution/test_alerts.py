@@ -8,7 +8,7 @@ PAGE = Path(__file__).parents[2] / "docs" / "alerts.md"
 
 
 def test_every_kind_is_raised_somewhere_and_has_a_severity():
-    source = "".join(path.read_text() for path in Path(batchpilot.execution.__file__).parent.glob("*.py"))
+    source = "".join(path.read_text() for path in Path(batchpilot.execution.__file__).parent.rglob("*.py"))
     assert set(re.findall(r'\.alert\(\s*"(\w+)"', source)) == set(SEVERITIES)
 
 

@@ -28,7 +28,7 @@ def started(plant, quantity=10, material="cans", truth=EXACT):
 
 def ahead(simulation, spread=UNIFORM):
     return forecast(
-        simulation.controller.outlook(), DurationModel(simulation.floor.plant, spread), samples=8000
+        simulation.controller.open_work(), DurationModel(simulation.floor.plant, spread), samples=8000
     )
 
 

@@ -45,7 +45,7 @@ def status(db: Path, as_json: bool) -> None:
     with reading(db) as opened:
         archive = Archive(opened)
         snapshot = _latest_snapshot(archive, db)
-        controller, _ = rebuild(snapshot, archive.entries(snapshot.position))
+        controller, _ = rebuild(archive, snapshot)
         alerts = tuple(alert for _, alert in archive.alerts(5))
     overview, running = controller.overview().model_copy(update={"alerts": alerts}), is_in_use(db)
     if as_json:

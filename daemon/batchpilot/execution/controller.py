@@ -1,110 +1,175 @@
-"""The live state machine: a message and the time go in, effects come out."""
+"""The live state machine: a message and the time go in, effects come out.
 
-from functools import cache
+Theory of operation. The *books* hold the facts, and know of no plan. The *plan in force* is kept for its
+order of events, which is safe under any durations; its times are always predicted anew. Each message
+goes the same way:
 
-from pydantic import TypeAdapter
+1. Its handler enters it in the books, or refuses it with nothing changed. A handler never releases or
+   plans. It only notes a reason for a revision, and says that the plan is broken, in doubt or could be
+   bettered (replanning/requests.py has the table of these phases).
+2. Timers do what the time has brought: releases lapse, lots expire, and what is overdue slips.
+3. A plan in doubt is checked against the books.
+4. The open steps are timed by the planner's own routine and rules (network/). A step that is due, with
+   all before it reported, is released if the guard agrees. The guard reads the books alone.
+5. The planner is asked, if that is due. Its answer is another message, so a journal replays with no
+   solver, and it is checked against the books as they are by then.
+6. A revision is made, and the time is set at which something next changes by itself.
 
-from batchpilot.execution import (
-    foresight,
-    lifecycle,
-    predicted,
-    release,
-    replanning,
-    timers,
-    unit_views,
-    views,
-    watch,
-)
+A transfer is booked when it is released, and counts as made or not, whichever is worse, until it is
+reported. Reports are facts: one that defies the plan is taken in, and the plan gives way.
+
+Each part of the state (state.py) is changed only by its own module.
+"""
+
 from batchpilot.execution.alerts import SEVERITIES
-from batchpilot.execution.attribution import Stray
-from batchpilot.execution.changes import between_predictions
-from batchpilot.execution.dispatch import handle
+from batchpilot.execution.dispatch import Dispatcher
 from batchpilot.execution.effects import Effects
-from batchpilot.execution.explain import explain
-from batchpilot.execution.live import Live
-from batchpilot.execution.messages import Hurried, Message
-from batchpilot.execution.outlook import Outlook
+from batchpilot.execution.messages import ClockStepped, Hurried, Message, Restarted, Tick, Told
+from batchpilot.execution.parameters import CLOCKS, KEPT, WARNINGS
 from batchpilot.execution.policy import Policy
+from batchpilot.execution.prediction.changes import between_predictions
 from batchpilot.execution.state import State
+from batchpilot.execution.telemetry.attribution import Stray
+from batchpilot.execution.views.open_work import OpenWork, open_work
+from batchpilot.execution.views.schedule import Edition, levels, schedule
 from batchpilot.model.base import InputError
 from batchpilot.model.commands import Explain, Explanation
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert, Overview, Schedule, UnitView
-from batchpilot.model.times import NEVER
-
-_JITTER = 1000  # ms that the clock may go back before that counts as a step
-_STRAY_PAUSE = 1000  # ms between alerts about refused events
-
-
-@cache
-def _states() -> TypeAdapter[State]:
-    return TypeAdapter(State)
+from batchpilot.model.times import NEVER, format_duration
 
 
 class Controller:
     """The same messages at the same times give the same state. It does no I/O and runs no solver."""
 
+    _schedule: Schedule | None  # of this revision, once it has been asked for
+
     def __init__(self, plant: Plant, policy: Policy, origin: int) -> None:
-        self._resume(Live(lifecycle.first_state(plant, origin), policy))
+        self._resume(State.first(plant, policy, origin), plant)
         self._set_wake()
 
     @classmethod
     def restore(cls, plant: Plant, policy: Policy, snapshot: bytes) -> "Controller":
         """Raises InputError if the plant has changed in a way that the state cannot follow."""
-        live = Live(_states().validate_json(snapshot), policy)
-        if plant.model_dump() != live.state.plant.model_dump():
-            # Its alert and its request go out with the effects of the next message.
-            lifecycle.take_in(live, plant)
-            live.state.wake = live.now
         controller = cls.__new__(cls)
-        controller._resume(live)
+        controller._resume(State.load(snapshot, policy), plant)
         return controller
-
-    def _resume(self, live: Live) -> None:
-        self._live = live
-        self._boards = unit_views.boards(live)
-        self._schedule: Schedule | None = None
-        self._last_stray = -NEVER
 
     @property
     def revision(self) -> int:
-        return self._live.state.revision
+        return self._state.edition.revision
 
     def wake_at(self) -> int | None:
         """When to send a Tick, if nothing else comes first."""
-        return self._live.state.wake
+        return self._state.wake
 
     def apply(self, message: Message, now: int) -> Effects:
-        live, state = self._live, self._live.state
-        course, times, end, then = live.course, list(live.course.times), predicted.end(live), state.now
-        if stepped := now < then - _JITTER:
-            lifecycle.step_clock(live, now - then)
-        state.now = max(now, state.now)
+        state, context, prediction = self._state, self._state.context, self._parts.predictor.current
+        then, times, end = context.now, list(prediction.progress.times), prediction.end()
+        stepped = self._keep_time(message, now)
         try:
-            handle(live, message)
+            self._parts.handle(message)
         except InputError as refusal:
-            if not (stepped or live.reasons):
-                state.now = then
+            if not (stepped or context.reasons):
+                context.set_time(then)
                 return self._refuse(refusal, now)
             # The step of the clock stands, though the message that showed it is refused.
-            live.effects.rejected = str(refusal)
-        due = state.wake is not None and state.wake <= state.now
-        if isinstance(message, Hurried) and not stepped:
-            state.wake = state.now if live.reasons else state.wake
-        elif live.reasons or due:
-            timers.run(live)
-            release.advance(live)
-            new_end = predicted.end(live)
-            watch.look(live, new_end)
-            replanning.ask_if_due(live)
-            self._publish(times if live.course is course else None, new_end - end)
+            context.effects.rejected = str(refusal)
+        if isinstance(message, Hurried | Told) and not stepped:
+            state.wake = context.now if context.reasons else state.wake
+        elif context.reasons or state.requests.wish or (state.wake or NEVER) <= context.now:
+            self._parts.timers.run()
+            self._parts.replanner.recheck()
+            self._parts.releaser.advance()
+            new_end = self._parts.predictor.current.end()
+            self._parts.replanner.review(new_end)
+            least = message.revision if isinstance(message, Restarted) else 0
+            self._revise(times if state.plan.progress is prediction.progress else None, new_end - end, least)
             self._set_wake()
-        effects, live.effects, live.reasons, live.changes = live.effects, Effects(), [], None
-        return effects
+        return context.take_effects()
+
+    def schedule(self) -> Schedule:
+        if self._schedule is None:
+            state, broken = self._state, self._state.requests.repair is not None
+            self._schedule = schedule(state.edition, state.plan, self._parts.predictor.current, broken)
+        return self._schedule
+
+    def unit_view(self, unit: str) -> UnitView:
+        return UnitView.model_construct(unit=unit, revision=self.revision, **self._notices[unit]._asdict())
+
+    def overview(self) -> Overview:
+        return Overview.model_construct(
+            time=self._state.context.now,
+            schedule=self.schedule(),
+            units=tuple(map(self.unit_view, self._notices)),
+            stock=levels(self._state.books),
+            alerts=tuple(reversed(self._state.context.alerts)),
+        )
+
+    def explain(self, question: Explain) -> Explanation:
+        """Raises InputError for an unknown operation or order."""
+        return self._parts.explainer.explain(question)
+
+    def open_work(self) -> OpenWork:
+        return open_work(self._parts.predictor.current, self.revision)
+
+    def snapshot(self) -> bytes:
+        return self._state.dump()
+
+    def _resume(self, state: State, plant: Plant) -> None:
+        self._state, self._parts = state, Dispatcher(state)
+        if not state.plan.progress.predicted:
+            self._parts.predictor.current.update()
+        if plant.model_dump() != state.context.plant_file.model_dump():
+            self._take_in(plant)
+        self._notices = self._parts.notices.all()
+        self._schedule = None
+        self._last_stray = -NEVER
+
+    def _take_in(self, plant: Plant) -> None:
+        """Goes on with a changed plant. Its alert and its request go out with the next message's effects."""
+        state, context, old = self._state, self._state.context, self._state.context.plant_file
+        if conflicts := "\n".join(state.books.conflicts(plant)):
+            raise InputError(f"the plant file has changed in a way that cannot be taken in:\n{conflicts}")
+        planned = self._parts.predictor.unreleased()
+        context.set_plant(plant, context.factors)
+        state.books.refit(old)
+        state.senders.refit()
+        state.plan.refit(planned)
+        parts = ", ".join(name for name in Plant.model_fields if getattr(old, name) != getattr(plant, name))
+        context.alert(
+            "plant_changed", "", f"The plant file has changed ({parts}). Open work is planned anew."
+        )
+        state.requests.need_repair("the plant file changed")
+        state.wake = context.now
+
+    def _keep_time(self, message: Message, now: int) -> bool:
+        """Sets the time, and says whether the clock has stepped. Any message shows a step back."""
+        state, context = self._state, self._state.context
+        by = now - context.now if now < context.now - CLOCKS.jitter else 0
+        if not by and isinstance(message, ClockStepped) and message.by > 0:
+            context.set_time(max(now, context.now) - (by := message.by))
+        if by:
+            begun = (batch.began + by for batch in state.books.batches.open.values())
+            context.shift(by, min(begun, default=NEVER))
+            for part in (state.books, state.plan, state.requests):
+                part.shift(by)
+            state.senders.forget_times()
+            way = "forward" if by > 0 else "back"
+            context.alert("clock_stepped", "", f"The clock stepped {way} by {format_duration(abs(by))}.")
+            context.note(f"the clock stepped {way}")
+            state.requests.ask_again(f"the clock stepped {way}")
+        elif (
+            isinstance(message, Tick) and state.wake is not None and now - CLOCKS.jitter <= state.wake <= now
+        ):
+            # A timer is always a little late, and a start that just fits its shift would never be released.
+            now = state.wake
+        context.set_time(max(now, context.now))
+        return bool(by)
 
     def _refuse(self, refusal: InputError, now: int) -> Effects:
         effects = Effects(rejected=str(refusal))
-        if isinstance(refusal, Stray) and abs(now - self._last_stray) >= _STRAY_PAUSE:
+        if isinstance(refusal, Stray) and abs(now - self._last_stray) >= WARNINGS.stray_pause:
             self._last_stray, kind, text = now, "report_ignored", f"An event was refused: {refusal}."
             alert = Alert(
                 kind=kind, severity=SEVERITIES[kind], time=now, subject=refusal.subject, message=text
@@ -112,47 +177,21 @@ class Controller:
             effects.alerts.append(alert)
         return effects
 
-    def _publish(self, times: list[int] | None, shift: int) -> None:
-        """`times` are the predictions before this message, if they were for the same graph."""
-        live, state = self._live, self._live.state
-        boards = unit_views.boards(live)
-        changed = {name for name, board in boards.items() if board != self._boards.get(name)}
-        self._boards, self._schedule = boards, None
-        views.forget_old(live)
-        state.revision += 1
-        state.reason = "; ".join(live.reasons[:3]) or "time has passed"
-        state.changes = live.changes or between_predictions(live, times or live.course.times, shift)
-        live.effects.revised, live.effects.units = True, changed
-
-    def _set_wake(self) -> None:
-        live = self._live
-        due = min([timers.next_due(live), *unit_views.next_change(live, self._boards)])
-        live.state.wake = max(due, live.now + 1) if due < NEVER else None
-
-    def schedule(self) -> Schedule:
-        if self._schedule is None:
-            self._schedule = views.schedule(self._live)
-        return self._schedule
-
-    def unit_view(self, unit: str) -> UnitView:
-        return UnitView.model_construct(unit=unit, revision=self.revision, **self._boards[unit]._asdict())
-
-    def overview(self) -> Overview:
-        live = self._live
-        return Overview.model_construct(
-            time=live.now,
-            schedule=self.schedule(),
-            units=tuple(map(self.unit_view, self._boards)),
-            stock=views.levels(live),
-            alerts=tuple(reversed(live.state.alerts)),
+    def _revise(self, times: list[int] | None, shift: int, published: int) -> None:
+        """`times` are the predictions before this message, if they were for the same steps."""
+        state, context, progress = self._state, self._state.context, self._state.plan.progress
+        notices = self._parts.notices.all()
+        context.effects.units = {
+            name for name, notice in notices.items() if notice != self._notices.get(name)
+        }
+        context.effects.revised, self._notices, self._schedule = True, notices, None
+        state.books.forget_old()
+        state.edition = Edition(
+            revision=max(self.revision, published) + 1,
+            reason="; ".join(context.reasons[: KEPT.reasons]) or "time has passed",
+            changes=context.changes or between_predictions(context, progress, times or progress.times, shift),
         )
 
-    def explain(self, question: Explain) -> Explanation:
-        """Raises InputError for an unknown operation or order."""
-        return explain(self._live, question)
-
-    def outlook(self) -> Outlook:
-        return foresight.outlook(self._live)
-
-    def snapshot(self) -> bytes:
-        return _states().dump_json(self._live.state)
+    def _set_wake(self) -> None:
+        due = min([NEVER, *self._parts.timers.dues(), *self._parts.notices.dues(self._notices)])
+        self._state.wake = max(due, self._state.context.now + 1) if due < NEVER else None

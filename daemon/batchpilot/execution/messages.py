@@ -7,6 +7,7 @@ from pydantic import Field, TypeAdapter
 from batchpilot.model.base import Data
 from batchpilot.model.commands import Command
 from batchpilot.model.events import Event, OperationProgress
+from batchpilot.model.operations import Operation
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import Plan
 
@@ -36,6 +37,14 @@ class Restarted(Data):
 
     type: Literal["restarted"] = "restarted"
     revision: int = 0  # one that has been published, and must not be gone back on
+
+
+class Told(Data):
+    """What the plant was told to start and to unload at one instant, by a version with other rules."""
+
+    type: Literal["told"] = "told"
+    starts: tuple[Operation, ...] = ()
+    unloads: tuple[str, ...] = ()
 
 
 class ClockStepped(Data):
@@ -75,6 +84,7 @@ Message = Annotated[
     | Hurried
     | OrdersLoaded
     | Restarted
+    | Told
     | ClockStepped
     | PlanArrived
     | PlanFailed

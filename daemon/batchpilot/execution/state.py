@@ -1,151 +1,106 @@
-"""All that is known about a running plant, as plain data. A snapshot is this and nothing else."""
+"""All that is known about a running plant. A snapshot is this and nothing else."""
 
+import json
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Literal
 
-from batchpilot.execution.effects import Purpose
-from batchpilot.model.commands import Command, Reply
-from batchpilot.model.operations import Lot, Operation, Outage, Shipment
-from batchpilot.model.orders import Order
+from pydantic import TypeAdapter
+
+from batchpilot.execution.books.batches import BatchBook
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.commands.replies import Replies
+from batchpilot.execution.context import Context
+from batchpilot.execution.policy import Policy
+from batchpilot.execution.prediction.plan import PlanInForce, no_plan
+from batchpilot.execution.replanning.requests import Requests
+from batchpilot.execution.telemetry.senders import Senders
+from batchpilot.execution.views.schedule import Edition
 from batchpilot.model.plant import Plant
-from batchpilot.model.problem import Booking, LastUse, Plan, PlanOptions, Problem
-from batchpilot.model.schedule import Alert, Changes
 
 
-@dataclass(slots=True, kw_only=True)
-class Batch:
-    """An operation from its release until it is done or lost."""
-
-    op: Operation
-    duration: int  # as expected at its release
-    released: int
-    since: int  # when we learned of its present status
-    drawn: list[Lot] = field(default_factory=list)  # goes back if the release is withdrawn
-    partners: list[str] = field(default_factory=list)  # in the transfer that is not yet reported
-    witnessed: bool = False  # a partner has reported that transfer
-    expected_finish: int | None = None
-    finish_seen: int | None = None  # by our clock
-    remaining: int | None = None  # run time left, while it is held
-    expired: list[str] = field(default_factory=list)  # outputs that spoiled in the unit
-    warned: list[str] = field(default_factory=list)
-
-
-@dataclass(slots=True, kw_only=True)
-class UnitState:
-    last_use: LastUse | None = None
-    repair: Outage | None = None
-    settling: bool = False  # restored, but it flaps: kept out of use until `repair` ends
-    failures: list[int] = field(default_factory=list)
-    last_estimate: int | None = None  # of a repair, as the sender wrote it
-    unreachable: bool = False
-    foreign: bool = False  # busy with work that is not ours
-    clock_wrong: bool = False
-    clock_ahead: int = 0  # ms by which its sender's last event was dated in the future
-    reported: dict[str, int] = field(default_factory=dict)  # the sender's latest time, by type of event
-    owed: list[str] = field(default_factory=list)  # types of event that were inferred, and may yet come
-
-
-@dataclass(slots=True, kw_only=True)
-class OrderState:
-    order: Order
-    status: Literal["open", "shipped", "cancelled"] = "open"
-    shipped: float = 0
-    closed: int | None = None
-    cause: str | None = None  # why the plan leaves it out
-    late: bool = False  # an alert has said so
-
-
-@dataclass(slots=True, kw_only=True)
-class Baseline:
-    """The plan in force. Its times give only the order of its events."""
-
-    problem: Problem
-    plan: Plan
-    happened: dict[str, dict[str, int]] = field(default_factory=dict)  # by a node's kind and key
-    times: list[int] = field(default_factory=list)  # of the graph's steps, as last predicted
-
-
-@dataclass(slots=True, kw_only=True)
-class Search:
-    """A request that the planner is working on."""
-
-    number: int
-    purpose: Purpose
-    reason: str
-    problem: Problem
-    options: PlanOptions
-    moves: int  # State.moves when it was made
-    until: int  # when its time is up
-    released: list[Operation] = field(default_factory=list)  # since it was made
-    command: Command | None = None  # that a trial answers
-
-
-@dataclass(slots=True, kw_only=True)
-class Repair:
-    """The plan in force no longer fills the orders."""
-
-    reason: str
-    ask_at: int | None  # None while a request is out
-    hold_until: int  # nothing is released before this, so that the answer still fits
-    attempts: int = 0
-
-
-@dataclass(slots=True, kw_only=True)
+@dataclass(kw_only=True)
 class State:
-    format: Literal[1] = 1
-    plant: Plant
-    origin: int
-    now: int
+    format: Literal[2] = 2
+    context: Context
+    books: Books
+    plan: PlanInForce
+    requests: Requests = field(default_factory=Requests)
+    senders: Senders = field(default_factory=Senders)
+    replies: Replies = field(default_factory=Replies)
+    edition: Edition = field(default_factory=Edition)
     wake: int | None = None
-    last_news: int  # when the plant last reported something new
 
-    revision: int = 0
-    reason: str = "no orders"
-    changes: Changes | None = None
-    lower_bound: int | None = None
+    @classmethod
+    def first(cls, plant: Plant, policy: Policy, origin: int) -> "State":
+        state = cls(
+            context=Context(plant_file=plant, origin=origin, now=origin, last_news=origin),
+            books=Books(batches=BatchBook(last_unload=origin)),
+            plan=PlanInForce(baseline=no_plan(plant, origin)),
+        )._connected(policy)
+        state.books.refit(None)
+        state.senders.refit()
+        return state
 
-    batches: dict[str, Batch] = field(default_factory=dict)
-    ended: dict[str, Operation] = field(default_factory=dict)  # of the last day
-    cut_short: list[str] = field(default_factory=list)  # lost while their unload was released
-    withdrawn: dict[str, Operation] = field(default_factory=dict)  # to be planned again
-    dropped: dict[str, Operation] = field(default_factory=dict)  # lately; the plant may still start one
-    last_unload: int
-    numbers_used: dict[str, int] = field(default_factory=dict)
+    @classmethod
+    def load(cls, snapshot: bytes, policy: Policy) -> "State":
+        if not snapshot.startswith(b'{"format":1,'):
+            return _adapter().validate_json(snapshot)._connected(policy)
+        state = cls.load(json.dumps(_from_format_1(json.loads(snapshot))).encode(), policy)
+        state.context.let_releases_stand()  # until it is stored and loaded again, after its journal
+        return state
 
-    units: dict[str, UnitState]
-    maintenance: dict[str, Outage] = field(default_factory=dict)
-    repaired: list[Outage] = field(default_factory=list)  # in the last day
-    bookings: list[Booking] = field(default_factory=list)
-    factors: dict[str, dict[str, float]] = field(default_factory=dict)
+    def dump(self) -> bytes:
+        return _adapter().dump_json(self)
 
-    # The books count a transfer from its release.
-    lots: dict[str, list[Lot]]
-    spoiled: dict[str, float] = field(default_factory=dict)
-    deliveries: dict[str, Lot] = field(default_factory=dict)
-    delivered: list[str] = field(default_factory=list)  # the latest ids
-    aged: list[str] = field(default_factory=list)  # lots kept in use past their shelf life
-    last_moved: dict[str, int] = field(default_factory=dict)
-    moves: int = 0  # counts changes to the books and to what is committed
-
-    orders: dict[str, OrderState] = field(default_factory=dict)
-    loaded: list[str] = field(default_factory=list)  # ids from orders files
-    shipments: list[Shipment] = field(default_factory=list)  # of the last day
-
-    baseline: Baseline
-    pins: dict[str, int] = field(default_factory=dict)
-    paused: bool = False
-    repair: Repair | None = None
-    search: Search | None = None
-    trials: dict[int, Search] = field(default_factory=dict)
-    requests: int = 0
-    refusals: int = 0  # plans in a row that the guard stopped before anything was released
-    settled_end: int | None = None  # the predicted end when the planner last looked
-
-    seen: dict[str, None] = field(default_factory=dict)  # fingerprints of recent events
-    replies: dict[str, Reply] = field(default_factory=dict)
-    alerts: list[Alert] = field(default_factory=list)
+    def _connected(self, policy: Policy) -> "State":
+        self.context.connect(policy)
+        for part in (self.books, self.plan, self.requests, self.senders, self.replies):
+            part.connect(self.context)
+        plan = self.plan
+        self.books.batches.tell(
+            plan.happened, (plan.on_release, self.requests.on_release), plan.on_withdrawal
+        )
+        self.books.deliveries.tell(plan.happened)
+        return self
 
 
-def keep_latest(entries: dict[str, Any], count: int) -> None:
-    while len(entries) > count:
-        del entries[next(iter(entries))]
+@cache
+def _adapter() -> TypeAdapter[State]:
+    return TypeAdapter(State)
+
+
+def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+    """It had all fields in one table. Its predicted times are dropped, as they kept other rules."""
+
+    def moved(*names: str, source: dict[str, Any] = old, **renamed: str) -> dict[str, Any]:
+        return {name: source[name] for name in names} | {name: source[was] for name, was in renamed.items()}
+
+    def of_units(*names: str) -> dict[str, Any]:
+        return {unit: moved(*names, source=known) for unit, known in old["units"].items()}
+
+    old["baseline"]["times"] = []
+    phases = ("broken", "repairing") if old["repair"] else ("settled", "improving")
+    return {
+        "context": moved("origin", "now", "last_news", "factors", "moves", "alerts", plant_file="plant"),
+        "books": {
+            "stock": moved("lots", "spoiled", "aged", "last_moved"),
+            "deliveries": moved("delivered", expected="deliveries"),
+            "units": moved("maintenance", "repaired", "bookings")
+            | {
+                "states": of_units(
+                    "last_use", "repair", "settling", "failures", "unreachable", "foreign", "owed"
+                )
+            },
+            "batches": moved("ended", "cut_short", "last_unload", open="batches"),
+            "orders": moved("loaded", "shipments", states="orders"),
+        },
+        "plan": moved("baseline", "lower_bound", "pins", "paused", "withdrawn", "dropped", "numbers_used"),
+        "requests": moved("repair", "search", "trials", "refusals", count="requests", last_end="settled_end")
+        | {"phase": phases[bool(old["search"])]},
+        "senders": moved("seen")
+        | {"units": of_units("clock_wrong", "clock_ahead", "reported", "last_estimate")},
+        "replies": moved(given="replies"),
+        "edition": moved("revision", "reason", "changes"),
+        "wake": old["wake"],
+    }

@@ -1,157 +1,151 @@
 """What changes because time passes, and when the next such thing is due."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 
-from batchpilot.execution import breakdowns, readings, replanning, stock
-from batchpilot.execution.live import Live
-from batchpilot.execution.state import Batch
+from batchpilot.execution.books.batch import Batch, lot_id
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.context import Context
+from batchpilot.execution.parameters import WARNINGS
+from batchpilot.execution.prediction.plan import PlanInForce
+from batchpilot.execution.releasing.validity import validity
+from batchpilot.execution.replanning.requests import Requests
+from batchpilot.execution.telemetry.breakdowns import Breakdowns
+from batchpilot.execution.telemetry.readings import Readings
 from batchpilot.model.operations import Lot
-from batchpilot.model.times import NEVER, format_duration
-
-_ZERO_WAIT_TRIFLE = 0.05  # of the batch's duration, beyond the lead that the policy aims at
+from batchpilot.model.times import format_duration
 
 
-def run(live: Live) -> None:
-    state, now = live.state, live.now
-    for batch in list(state.batches.values()):
-        _move_finish(live, batch)
-        for due, what in list(_warnings(live, batch)):
-            if due <= now:
-                batch.warned.append(what)
-                _warn(live, batch, what)
-    for name, unit in state.units.items():
-        if (repair := unit.repair) and repair.end <= now:
-            if unit.settling:
-                breakdowns.back_in_use(live, name)
-                continue
-            unit.repair = replace(repair, end=now + live.pace(now - repair.start))
-            live.note(f"the repair of {name} is overdue")
-            if now - (unit.last_estimate or now) > live.typical / 2:
-                live.alert("repair_overdue", name, f"The repair of {name} is taking longer than expected.")
-    for lot in [lot for lot in state.deliveries.values() if lot.arrives <= now]:
-        if live.policy.assume_transfers:
-            readings.arrive(live, lot)
-        elif now - lot.arrives > live.typical / 4:
-            live.alert(
-                "delivery_overdue", lot.id, f"{lot.id} ({lot.material}) has not been reported as arrived."
-            )
-    _expire(live)
+@dataclass
+class Timers:
+    context: Context
+    books: Books
+    plan: PlanInForce
+    requests: Requests
+    breakdowns: Breakdowns
+    readings: Readings
 
+    def run(self) -> None:
+        context, books, now = self.context, self.books, self.context.now
+        for batch in [batch for batch in books.batches.open.values() if batch.op.status == "released"]:
+            self._await_start(batch)
+        for batch in list(books.batches.open.values()):
+            self._await_finish(batch)
+            for what in [what for due, what in self._warnings(batch) if due <= now]:
+                self._warn(batch, what)
+        for name, unit in books.units.states.items():
+            if unit.repair and unit.repair.end <= now:
+                (self.breakdowns.back_in_use if unit.settling else books.units.prolong_repair)(name)
+        for lot in [lot for lot in books.deliveries.expected.values() if lot.arrives <= now]:
+            if context.policy.assume_transfers:
+                self.readings.arrive(lot.id, lot.material, lot.quantity)
+            elif now - lot.arrives > context.span(WARNINGS.overdue_delivery):
+                context.alert(
+                    "delivery_overdue", lot.id, f"{lot.id} ({lot.material}) has not been reported as arrived."
+                )
+        for name in [name for name, flow in books.gauges.unseen.items() if flow.until <= now]:
+            self.readings.never_flowed_in(name)
+        for lot in [lot for due, lot in self._ageing() if due <= now]:
+            if books.stock.expire(lot):
+                self.requests.cast_doubt(f"{lot.material} expired")
 
-def _move_finish(live: Live, batch: Batch) -> None:
-    op, now = batch.op, live.now
-    if op.status == "released" and now - op.start >= live.pace(op.start - batch.released):
-        batch.op = replace(op, start=now, finish=now + batch.duration, unload=now + batch.duration)
-        live.note(f"{op.id} has not started")
-    elif op.status == "running" and now + (batch.remaining or 0) > op.finish:
-        due = batch.expected_finish or op.start + batch.duration
-        finish = now + (batch.remaining or 0) + live.pace(now - due)
-        batch.op = replace(op, finish=finish, unload=finish)
-        live.note(f"{op.id} is {'overdue' if batch.remaining is None else 'held'}")
+    def dues(self) -> Iterator[int]:
+        books, now, progress = self.books, self.context.now, self.plan.progress
+        for batch in books.batches.open.values():
+            yield from (due for due, _ in self._warnings(batch))
+            if batch.op.status == "released":
+                yield min(validity(books, batch)[0] + 1, now + self.context.pace(now - batch.released))
+            elif batch.op.status == "running":
+                yield batch.op.finish - (batch.remaining or 0) + 1
+        yield from (unit.repair.end for unit in books.units.states.values() if unit.repair)
+        yield from (due for due, _ in self._ageing())
+        yield from (flow.until for flow in books.gauges.unseen.values() if flow.missing)
+        yield from (booking.until for booking in books.units.bookings if booking.until > now)
+        stall = now + self.context.pace(now - self.context.last_news)
+        yield from (lot.arrives if lot.arrives > now else stall for lot in books.deliveries.expected.values())
+        if repair := self.requests.repair:
+            if repair.ask_at is not None:
+                yield repair.ask_at
+            if repair.hold_until > now:
+                yield repair.hold_until
+                return
+        for step in progress.ready:
+            if progress.steps.events[step][0][0] != "finish":
+                # A step that is due and has not happened drags all after it along.
+                yield progress.times[step] if progress.times[step] > now else stall
 
-
-def _warnings(live: Live, batch: Batch) -> Iterator[tuple[int, str]]:
-    """Each alert that the batch has not had yet, with its time."""
-    op, found = batch.op, list[tuple[int, str]]()
-    if op.status in ("released", "unloading"):
-        found.append((batch.since + max(live.typical // 2, 5000), op.status))
-    elif op.status == "running" and batch.remaining is None:
-        found.append(
-            ((batch.expected_finish or op.start + batch.duration) + batch.duration // 2 + 1, "overdue")
-        )
-    elif op.status == "holding":
-        for name in op.outputs:
-            life = live.plant.materials[name].shelf_life
-            if life is not None and stock.kept(batch, name):
-                overdue = op.finish + tolerated_wait(live, batch.duration) + 1
-                found.append((_expiry(op.finish, life) if life else overdue, f"aged {name}"))
-    return ((due, what) for due, what in found if what not in batch.warned)
-
-
-def tolerated_wait(live: Live, duration: int) -> int:
-    """How long a zero-wait batch of this duration may wait before that is worth an alert."""
-    return round(((live.policy.zero_wait_lead or 0) + _ZERO_WAIT_TRIFLE) * duration)
-
-
-def _warn(live: Live, batch: Batch, what: str) -> None:
-    op = batch.op
-    if what == "overdue":
-        live.alert(
-            "batch_overdue", op.id, f"{op.id} on {op.unit} is long overdue. Has its finish been missed?"
-        )
-    elif what in ("released", "unloading"):
-        step, waited = "start" if what == "released" else "unload", format_duration(live.now - batch.since)
-        live.alert(
-            "release_unconfirmed", op.id, f"{op.unit} has not reported the {step} of {op.id} in {waited}."
-        )
-    else:
-        name = what.removeprefix("aged ")
-        live.alert("shelf_life", name, f"{op.id} has waited in {op.unit} beyond the shelf life of {name}.")
-        material = live.plant.materials[name]
-        if material.shelf_life and material.when_expired == "write-off":
-            batch.expired.append(name)
-            live.alert("disposal", op.id, f"Dump the {name} when {op.id} leaves {op.unit}: it has expired.")
-            replanning.recheck(live, f"{name} expired in {op.unit}")
-
-
-def _expiry(made: int, life: int) -> int:
-    # A plan may use a lot at its very last instant, and a timer is never that exact.
-    return made + life + min(life // 20, 1000) + 1
-
-
-def _ageing(live: Live) -> Iterator[tuple[int, Lot]]:
-    state = live.state
-    for name, lots in state.lots.items():
-        if lots and (life := live.plant.materials[name].shelf_life):
-            # A lot whose unload is not reported may yet be taken back.
-            moving = {stock.lot_id(b.op, name) for b in state.batches.values()}
-            for lot in lots:
-                if lot.id not in state.aged and lot.id not in moving:
-                    yield _expiry(lot.made, life), lot
-
-
-def _expire(live: Live) -> None:
-    state, lost = live.state, None
-    for lot in [lot for due, lot in _ageing(live) if due <= live.now]:
-        if live.plant.materials[lot.material].when_expired == "write-off":
-            stock.write_off(live, lot, "has passed its shelf life")
-            lost = lot.material
-        else:
-            in_stock = {each.id for lots in state.lots.values() for each in lots}
-            state.aged = [name for name in (*state.aged, lot.id) if name in in_stock]
-            live.alert(
-                "shelf_life", lot.material, f"{lot.quantity:g} of {lot.material} is past its shelf life."
-            )
-    if lost:
-        replanning.recheck(live, f"{lost} expired")
-
-
-def next_due(live: Live) -> int:
-    return min(_dues(live), default=NEVER)
-
-
-def _dues(live: Live) -> Iterator[int]:
-    state, now, course = live.state, live.now, live.course
-    for batch in state.batches.values():
-        op = batch.op
-        yield from (due for due, _ in _warnings(live, batch))
-        if op.status == "released":
-            yield op.start + live.pace(op.start - batch.released)
-        elif op.status == "running":
-            yield op.finish - (batch.remaining or 0) + 1
-    yield from (unit.repair.end for unit in state.units.values() if unit.repair)
-    yield from (due for due, _ in _ageing(live))
-    yield from (booking.until for booking in state.bookings if booking.until > now)
-    stall = now + live.pace(now - state.last_news)
-    yield from (lot.arrives if lot.arrives > now else stall for lot in state.deliveries.values())
-    if broken := state.repair:
-        if broken.ask_at is not None:
-            yield broken.ask_at
-        if broken.hold_until > now:
-            yield broken.hold_until
+    def _await_start(self, batch: Batch) -> None:
+        op, now = batch.op, self.context.now
+        if op.status != "released":
+            return  # it went with a partner
+        last, cause = validity(self.books, batch)
+        if last < now:
+            self.books.batches.withdraw(batch, cause, lapses=True)
+            self.requests.need_repair(f"the release of {op.id} has lapsed")
             return
-    for step in course.ready:
-        if course.graph.events[step][0][0] != "finish":
-            # A step that is due and has not happened drags all after it along.
-            yield course.times[step] if course.times[step] > now else stall
+        # An unanswered release is assumed to slip ever further, so that other work gets ahead of it.
+        waited = now - batch.released
+        start = min(last, now + max(0, waited - self._patience))
+        if start - op.start >= self.context.pace(0):
+            self.books.batches.expect_start(batch, start)
+            self.context.note(f"{op.id} has not started")
+
+    def _await_finish(self, batch: Batch) -> None:
+        soonest = self.context.now + (batch.remaining or 0)
+        if batch.op.status == "running" and soonest > batch.op.finish:
+            finish = soonest + self.context.pace(self.context.now - batch.due)
+            self.books.batches.expect_finish(batch, finish, reported=False)
+            self.context.note(f"{batch.op.id} is {'overdue' if batch.remaining is None else 'held'}")
+
+    @property
+    def _patience(self) -> int:
+        return max(self.context.span(WARNINGS.unconfirmed), WARNINGS.least_unconfirmed)
+
+    def _warnings(self, batch: Batch) -> Iterator[tuple[int, str]]:
+        """Each alert that the batch has not had yet, with its time."""
+        op, found = batch.op, list[tuple[int, str]]()
+        if op.status in ("released", "unloading"):
+            found.append((batch.since + self._patience, op.status))
+        elif op.status == "running" and batch.remaining is None:
+            found.append((batch.due + int(WARNINGS.overdue_batch * batch.duration) + 1, "overdue"))
+        elif op.status == "holding":
+            for name in op.outputs:
+                if (life := self.context.plant.materials[name].shelf_life) is not None and batch.kept(name):
+                    overdue = op.finish + self.context.tolerated_wait(batch.duration) + 1
+                    found.append(
+                        (self.books.stock.expiry(name, op.finish) if life else overdue, f"aged {name}")
+                    )
+        return ((due, what) for due, what in found if what not in batch.warned)
+
+    def _warn(self, batch: Batch, what: str) -> None:
+        op, context = batch.op, self.context
+        self.books.batches.warn(batch, what)
+        if what == "overdue":
+            context.alert(
+                "batch_overdue", op.id, f"{op.id} on {op.unit} is long overdue. Has its finish been missed?"
+            )
+        elif what in ("released", "unloading"):
+            step, waited = (
+                "start" if what == "released" else "unload",
+                format_duration(context.now - batch.since),
+            )
+            context.alert(
+                "release_unconfirmed", op.id, f"{op.unit} has not reported the {step} of {op.id} in {waited}."
+            )
+        else:
+            material = context.plant.materials[name := what.removeprefix("aged ")]
+            context.alert(
+                "shelf_life", name, f"{op.id} has waited in {op.unit} beyond the shelf life of {name}."
+            )
+            if material.shelf_life and material.when_expired == "write-off":
+                self.books.batches.spoil(batch, name)
+                context.alert(
+                    "disposal", op.id, f"Dump the {name} when {op.id} leaves {op.unit}: it has expired."
+                )
+                self.requests.cast_doubt(f"{name} expired in {op.unit}")
+
+    def _ageing(self) -> Iterator[tuple[int, Lot]]:
+        batches = self.books.batches.open.values()
+        return self.books.stock.ageing(
+            {lot_id(batch.op, name) for batch in batches for name in batch.op.outputs}
+        )

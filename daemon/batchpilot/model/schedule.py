@@ -84,12 +84,15 @@ class Schedule(View):
         )
 
 
+UnitStatus = Literal[
+    "idle", "loading", "running", "holding", "unloading", "cleaning", "down", "closed", "unknown"
+]
+
+
 class UnitView(View):
     unit: str
     revision: int
-    state: Literal[
-        "idle", "loading", "running", "holding", "unloading", "cleaning", "down", "closed", "unknown"
-    ]
+    state: UnitStatus
     instruction: str  # what to do now, for the operator
     current: Operation | None = None
     next: Operation | None = None

@@ -8,7 +8,7 @@ from random import Random
 from statistics import fmean
 
 from batchpilot.execution.messages import OrdersLoaded, PlanArrived, PlanFailed
-from batchpilot.execution.repeats import WORST_SKEW
+from batchpilot.execution.parameters import CLOCKS
 from batchpilot.model import events
 from batchpilot.model.commands import Explain, Report
 from batchpilot.model.times import DAY, NEVER
@@ -29,8 +29,8 @@ class FaultyRun(Simulation):
         problem, self.scenario, self.faults, self._log = scenario.problem, scenario, scenario.faults, log
         self.origin, self.random, self._numbers = problem.now, Random(scenario.seed), count()
         self.usual = round(fmean([op.finish - op.start for op in scenario.first_plan.operations] or [DAY]))
-        # A sender's error and the daemon's add up, and beyond WORST_SKEW an event counts as stale.
-        self.skew, self._longest_delay = min(self.usual // 20, WORST_SKEW // 3), self.usual // 3
+        # A sender's error and the daemon's add up, and beyond CLOCKS.worst_skew an event counts as stale.
+        self.skew, self._longest_delay = min(self.usual // 20, CLOCKS.worst_skew // 3), self.usual // 3
         floor = Floor(problem.plant, self.origin, Draws(Disturbances(), scenario.seed), self._tolerance())
         super().__init__(floor, scenario.policy, self.origin, self._plan)
         self.controller = Host(problem.plant, scenario.policy, self.controller)

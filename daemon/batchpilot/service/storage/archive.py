@@ -66,6 +66,9 @@ class Archive:
         query = "SELECT * FROM journal WHERE position > ? AND position <= ? ORDER BY position"
         return (Entry(*row) for row in self._db.execute(query, (after, until)))
 
+    def entries_since(self, position: int) -> Iterator[Entry]:
+        return self.entries(position)
+
     def entries_backwards(self) -> Iterator[Entry]:
         return (Entry(*row) for row in self._db.execute("SELECT * FROM journal ORDER BY position DESC"))
 
@@ -89,6 +92,12 @@ class Archive:
     def revision(self, number: int) -> Schedule | None:
         packed = self._one("SELECT schedule FROM revisions WHERE revision = ?", _bounded(number))
         return Schedule.model_validate_json(zlib.decompress(packed)) if packed else None
+
+    def revisions_from(self, number: int) -> list[Schedule]:
+        rows = self._db.execute(
+            "SELECT schedule FROM revisions WHERE revision >= ? ORDER BY revision", (number,)
+        )
+        return [Schedule.model_validate_json(zlib.decompress(packed)) for (packed,) in rows]
 
     def _snapshots(self, clauses: str) -> Iterator[Snapshot]:
         query = f"SELECT position, time, release, plant, policy, state FROM snapshots {clauses}"

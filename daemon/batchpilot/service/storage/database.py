@@ -68,8 +68,12 @@ def _format_1(db: Database) -> None:
     db.table("memory").insert({"key": "identity", "value": uuid.uuid4().hex[:12].encode()})
 
 
+def _format_2(_: Database) -> None:
+    """The tables stay. Snapshots are of a new shape, which earlier versions must not try to read."""
+
+
 # Step n makes format n + 1 out of format n. Add steps; never change one that was released.
-_STEPS: list[Callable[[Database], None]] = [_format_1]
+_STEPS: list[Callable[[Database], None]] = [_format_1, _format_2]
 FORMAT = len(_STEPS)
 
 

@@ -2,7 +2,6 @@
 
 import time
 import zlib
-from collections.abc import Iterable
 from functools import cache, lru_cache
 from importlib.metadata import version
 
@@ -15,8 +14,9 @@ from batchpilot.execution.policy import Policy
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert
 from batchpilot.service.settings import RetentionSettings
-from batchpilot.service.storage.archive import Entry, Setup, Snapshot
+from batchpilot.service.storage.archive import Archive, Entry, Setup, Snapshot
 from batchpilot.service.storage.store import Store
+from batchpilot.service.storage.upgrade import with_releases
 
 log = structlog.get_logger()
 
@@ -39,9 +39,11 @@ def restore(snapshot: Snapshot) -> Controller:
     return Controller.restore(plant_of(snapshot.setup), policy, snapshot.state)
 
 
-def rebuild(snapshot: Snapshot, entries: Iterable[Entry]) -> tuple[Controller, list[int]]:
-    """The state after the entries, and the positions of those that could not be applied again."""
-    entries = [entry for entry in entries if entry.type]
+def rebuild(archive: Archive, snapshot: Snapshot) -> tuple[Controller, list[int]]:
+    """The state at the journal's end, and the positions of the entries that could not be applied again."""
+    entries = [entry for entry in archive.entries_since(snapshot.position) if entry.type]
+    if snapshot.setup.release != release():
+        entries = list(with_releases(archive, snapshot, entries))
     skipped: list[int] = []
     while True:
         controller = restore(snapshot)
@@ -76,7 +78,7 @@ class Journal:
             self.controller = Controller(plant, policy, now)
         else:
             # The journal means what it meant under the plant and policy of its own day.
-            self.controller, self.skipped = rebuild(snapshot, store.entries_since(snapshot.position))
+            self.controller, self.skipped = rebuild(store, snapshot)
             if snapshot.setup == self._setup and not self.skipped:
                 return
             closing = Snapshot(
@@ -130,7 +132,7 @@ class Journal:
     def _recover(self, message: Message, text: str, now: int, source: str, error: Exception) -> Effects:
         snapshot = self._store.latest_snapshot()
         assert snapshot is not None
-        self.controller, _ = rebuild(snapshot, self._store.entries_since(snapshot.position))
+        self.controller, _ = rebuild(self._store, snapshot)
         cause = f"a fault in batchpilot ({type(error).__name__}: {str(error)[:200]})"
         self.note_refusal(text, now, source, cause)
         self.take_snapshot(now)

@@ -56,7 +56,7 @@ class Forecasts:
     def begin_if_due(self, controller: Controller) -> None:
         if (began := time.monotonic()) >= self.due_at:
             self._wanted = False
-            self._worker.submit(0, (controller.outlook(), self._model.to_json()), _SECONDS)
+            self._worker.submit(0, (controller.open_work(), self._model.to_json()), _SECONDS)
             self._allowed_at = began + max(_PAUSE, 50 * (time.monotonic() - began))
 
     def collect(self) -> Forecast | None:

@@ -1,0 +1,96 @@
+"""What level gauges have shown, so that a movement counts once, whether it is read or reported first."""
+
+from dataclasses import dataclass, field
+
+from batchpilot.execution.context import Part
+from batchpilot.execution.parameters import GAUGING
+
+
+@dataclass(slots=True)
+class Correction:
+    """Readings have changed the books by `quantity`, and no report has said why."""
+
+    quantity: float
+    time: int
+    lot: str  # that a rise went into
+
+
+@dataclass(slots=True)
+class Unseen:
+    """A delivery was reported, and may still be flowing in."""
+
+    lot: str
+    quantity: float
+    until: int
+    missing: float = 0  # at the latest reading
+
+
+@dataclass(kw_only=True)
+class GaugeBook(Part):
+    corrections: dict[str, Correction] = field(default_factory=dict)  # by material
+    unseen: dict[str, Unseen] = field(default_factory=dict)
+
+    def missing(self, material: str) -> float:
+        """What the books hold, but the gauge does not show yet."""
+        return self.unseen[material].missing if material in self.unseen else 0
+
+    def recent(self, material: str, time: int | None = None) -> Correction | None:
+        """The correction that a movement which ended at `time` may have caused."""
+        found = self.corrections.get(material)
+        return found if found and (time or self.context.now) <= found.time + self._flow else None
+
+    def corrected(self, material: str, quantity: float, lot: str) -> None:
+        earlier = self.recent(material)
+        total = quantity + (earlier.quantity if earlier else 0)
+        self.corrections[material] = Correction(total, self.context.now, lot)
+
+    def explain(self, material: str, change: float, time: int | None, *, flows: bool = False) -> float:
+        """How much of a reported movement the readings have booked already.
+
+        What `flows` shows on the gauge before it is reported. Anything else counts only if it is dated
+        before the reading, or has no date and is of the size that was seen.
+        """
+        found = self.recent(material, time)
+        if found is None or found.quantity * change <= 0:
+            return 0
+        whole = abs(found.quantity - change) <= GAUGING.same_amount * abs(change)
+        if not (flows or (whole if time is None else time < found.time)):
+            return 0
+        seen = min(found.quantity, change, key=abs)
+        found.quantity -= seen
+        return seen
+
+    def await_delivery(self, material: str, lot: str, quantity: float) -> None:
+        earlier = self.missing(material)
+        self.unseen[material] = Unseen(lot, quantity + earlier, self.context.now + self._flow, earlier)
+
+    def lags(self, material: str, shortage: float, noise: float) -> bool:
+        """Whether a reading is short only by what a reported delivery has yet to bring."""
+        flow = self.unseen.get(material)
+        if flow is None or not noise < shortage <= flow.quantity + noise or flow.until <= self.context.now:
+            if self.unseen.pop(material, None) and flow and flow.missing:
+                self.context.note(f"{material} has flowed in")
+            return False
+        if abs(shortage - flow.missing) > noise:
+            flow.until = self.context.now + self._flow
+            self.context.note(f"{material} is flowing in")
+        flow.missing = shortage
+        return True
+
+    def give_up(self, material: str) -> Unseen:
+        return self.unseen.pop(material)
+
+    def refit(self) -> None:
+        self.unseen = {
+            name: flow for name, flow in self.unseen.items() if name in self.context.plant.materials
+        }
+
+    def shift(self, by: int) -> None:
+        for correction in self.corrections.values():
+            correction.time += by
+        for flow in self.unseen.values():
+            flow.until += by
+
+    @property
+    def _flow(self) -> int:
+        return self.context.span(GAUGING.flow)

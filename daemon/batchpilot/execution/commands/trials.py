@@ -1,0 +1,208 @@
+"""Commands whose answer needs a trial plan, which leaves the live one alone."""
+
+from dataclasses import dataclass, replace
+
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.commands.orders import OrderCommands
+from batchpilot.execution.commands.replies import Replies
+from batchpilot.execution.commands.site import maintenance
+from batchpilot.execution.context import Context
+from batchpilot.execution.parameters import REPLANNING
+from batchpilot.execution.prediction.plan import PlanInForce, with_pins
+from batchpilot.execution.prediction.predictor import Predictor
+from batchpilot.execution.replanning.adoption import Adoption
+from batchpilot.execution.replanning.problem import Unfit, problem_now
+from batchpilot.execution.replanning.requests import OpenRequest, Requests
+from batchpilot.model import commands
+from batchpilot.model.base import InputError
+from batchpilot.model.commands import AddOrder, ChangeOrder, OrderEffect, Pin, Reply, WhatIf, WhatIfResult
+from batchpilot.model.operations import Operation
+from batchpilot.model.orders import Order
+from batchpilot.model.plant import unknown
+from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.shipping import completions
+from batchpilot.model.times import NEVER, format_duration
+
+
+@dataclass
+class Trials:
+    """A command that returns None is answered when its trial concludes."""
+
+    context: Context
+    books: Books
+    plan: PlanInForce
+    predictor: Predictor
+    requests: Requests
+    adoption: Adoption
+    orders: OrderCommands
+    replies: Replies
+
+    def order(self, command: AddOrder | ChangeOrder) -> str | None:
+        wanted = self.orders.as_wanted(command)
+        old = self.books.orders.states.get(wanted.id)
+        if (old and wanted.quantity <= old.order.quantity) or len(
+            self.requests.trials
+        ) >= REPLANNING.most_trials:
+            return self.orders.put(wanted)
+        problem = self._problem()
+        rest = wanted.model_copy(update={"quantity": wanted.quantity - (old.shipped if old else 0)})
+        # A unit that is down will come back, so it is no reason to refuse an order.
+        problem = replace(
+            problem,
+            orders=(*(other for other in problem.orders if other.id != wanted.id), rest),
+            outages=tuple(window for window in problem.outages if window.end < NEVER),
+        )
+        self._ask(command, problem, 0)
+        return None
+
+    def settle_order(self, name: str) -> None:
+        """A further command names an order that is still on trial, which is therefore taken untried."""
+        for trial in list(self.requests.trials.values()):
+            command = trial.command
+            if isinstance(command, AddOrder | ChangeOrder) and (command.order or command.id) == name:
+                self.conclude(trial, None)
+
+    def pin(self, command: Pin) -> str | None:
+        op, clock = self._planned(command.operation), self.context.clock
+        start = op.start if command.start is None else command.start
+        if command.start is not None and start < self.context.now:
+            raise InputError(f"{clock(start)} is in the past")
+        if self.books.units.calendar.earliest_start(op.unit, op.task, start, op.finish - op.start) != start:
+            raise InputError(f"{op.unit} is closed or under maintenance while {op.id} would run")
+        for other in self.predictor.unreleased():
+            clash = other.start < start + op.finish - op.start and start < other.finish
+            if other.pinned and other.id != op.id and other.unit == op.unit and clash:
+                raise InputError(f"{other.id} is pinned on {op.unit} at {clock(other.start)}")
+        if start < op.start:
+            self._ask(command, self._problem({op.id: start}), REPLANNING.trial_seconds)
+            return None
+        self.plan.pin(op.id, start)
+        self.context.note(f"{op.id} pinned")
+        if start > op.start or self.requests.search:
+            self.requests.wish_better(f"{op.id} pinned")
+        return f"{op.id} is pinned on {op.unit} at {clock(start)}."
+
+    def what_if(self, command: WhatIf) -> None:
+        if not (command.orders or command.outages):
+            raise InputError("give an order or an outage to try")
+        if len(self.requests.trials) >= REPLANNING.most_trials:
+            raise InputError(f"{REPLANNING.most_trials} trials are being planned already; ask again shortly")
+        for trial in command.orders:
+            self.context.material(trial.material)
+        outages = [maintenance(self.books, o.unit, self._outage_start(o), o.end) for o in command.outages]
+        extra = [Order(id=f"what-if {n}", **dict(trial)) for n, trial in enumerate(command.orders, 1)]
+        problem = self._problem()
+        problem = replace(problem, orders=(*problem.orders, *extra), outages=(*problem.outages, *outages))
+        self._ask(command, problem, REPLANNING.trial_seconds)
+
+    def conclude(
+        self, trial: OpenRequest, plan: Plan | None, cause: str = "", impossible: bool = False
+    ) -> None:
+        command = self.requests.close_trial(trial)
+        try:
+            if isinstance(command, AddOrder | ChangeOrder):
+                if impossible:
+                    raise InputError(cause)
+                reply = Reply(id=command.id, ok=True, message=self._take_order(command, plan))
+            elif plan is None:
+                raise InputError(f"no plan was found: {cause}")
+            elif isinstance(command, Pin):
+                reply = Reply(id=command.id, ok=True, message=self._take_pin(command, trial, plan))
+            else:
+                reply = self._effect(command.id, trial.problem, plan)
+        except InputError as refusal:
+            reply = Reply(id=command.id, ok=False, message=str(refusal))
+        self.replies.answer(reply)
+
+    def _problem(self, more_pins: dict[str, int] | None = None) -> Problem:
+        previous = with_pins(self.predictor.unreleased(), self.plan.pins | (more_pins or {}))
+        return problem_now(self.books, self.plan.numbers_used, previous)
+
+    def _ask(self, command: commands.Command, problem: Problem, seconds: float) -> None:
+        policy = self.context.policy
+        work = None if policy.work_limit is None else min(policy.work_limit, seconds)
+        options = replace(policy.plan_options(), time_limit=min(policy.time_limit, seconds), work_limit=work)
+        self.requests.try_out(command, problem, options)
+
+    def _planned(self, name: str) -> Operation:
+        if batch := self.books.batches.open.get(name):
+            raise InputError(f"{name} is {batch.op.status} already")
+        planned = {op.id: op for op in self.predictor.current.planned()}
+        if name not in planned:
+            raise InputError(unknown("planned operation", name, planned))
+        return planned[name]
+
+    def _outage_start(self, trial: commands.TrialOutage) -> int:
+        """By default as soon as the unit's batch has finished."""
+        if trial.start is not None:
+            return trial.start
+        held = self.books.batches.in_unit(trial.unit)
+        return max([self.context.now, *(min(batch.op.finish, trial.end - 1) for batch in held)])
+
+    def _take_order(self, command: AddOrder | ChangeOrder, plan: Plan | None) -> str:
+        wanted, planned = self.orders.as_wanted(command), self.plan.progress.steps.completions
+        for gap in plan.left_out if plan else ():
+            if gap.order == wanted.id:
+                raise InputError(f"order {wanted.id} cannot be made: {gap.cause}")
+            if (
+                (other := self.books.orders.open.get(gap.order))
+                and other.cause is None
+                and gap.order in planned
+            ):
+                raise InputError(f"order {gap.order} could no longer be made: {gap.cause}")
+        return self.orders.put(wanted)
+
+    def _take_pin(self, command: Pin, trial: OpenRequest, plan: Plan) -> str:
+        op, start = self._planned(command.operation), command.start or self.context.now
+        tried = next((other for other in plan.operations if other.id == op.id), op)
+        if tried.start > start:
+            ahead = (
+                o for o in plan.operations if o.unit == op.unit and o.start < tried.start and o.unload > start
+            )
+            first = min(ahead, key=lambda other: other.start, default=None)
+            conflict = f"{first.id} holds {op.unit}" if first else "its unit or its inputs are not ready"
+            raise InputError(f"{op.id} cannot start at {self.context.clock(start)}: {conflict}")
+        self.plan.pin(op.id, start)
+        try:
+            if self.requests.repair or trial.problem.orders != self.books.orders.unfilled():
+                raise Unfit("the trial was for another plant")
+            progress, _, _ = self.adoption.rebase(trial, plan)
+            self.adoption.adopt(progress, f"new plan: {op.id} pinned", self.plan.lower_bound)
+            self.requests.ended()
+        except Unfit:
+            self.requests.need_repair(f"{op.id} pinned")
+        return f"{op.id} is pinned on {op.unit} at {self.context.clock(start)}."
+
+    def _effect(self, name: str, problem: Problem, plan: Plan) -> Reply:
+        done, causes = (
+            completions(plan.shipments, plan.left_out),
+            {gap.order: gap.cause for gap in plan.left_out},
+        )
+        known, prediction = self.books.orders.states, self.predictor.current
+        effects = [
+            OrderEffect(
+                order=each.id,
+                material=each.material,
+                trial=each.id not in known,
+                due=each.due,
+                before=prediction.completion(each.id) if each.id in known else None,
+                after=done.get(each.id),
+                cause=causes.get(each.id),
+            )
+            for each in problem.orders
+        ]
+        before, after = max(problem.now, prediction.end()), plan.end(problem.now)
+        parts = []
+        for effect in effects:
+            if effect.after is None:
+                parts.append(f"{effect.order} ({effect.material}) could not be made: {effect.cause}.")
+            elif effect.trial:
+                parts.append(
+                    f"{effect.order} ({effect.material}) could be ready {self.context.clock(effect.after)}."
+                )
+            elif effect.due is not None and (effect.before or 0) <= effect.due < effect.after:
+                parts.append(f"Order {effect.order} would turn late.")
+        shift = f"{format_duration(abs(after - before))} {'later' if after > before else 'earlier'}"
+        parts.append(f"All work would end {shift if after != before else 'at the same time'}.")
+        result = WhatIfResult(end_before=before, end_after=after, orders=tuple(effects))
+        return Reply(id=name, ok=True, message=" ".join(parts), result=result.model_dump(mode="json"))

@@ -1,0 +1,195 @@
+"""When each open step will happen: the earliest times from the facts, under the rules of a plan."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.parameters import REPLANNING
+from batchpilot.execution.prediction.plan import PlanInForce, with_pins
+from batchpilot.execution.prediction.progress import Progress
+from batchpilot.model.operations import Operation
+from batchpilot.model.times import NEVER, Span
+from batchpilot.network.earliest import earliest_times
+from batchpilot.network.rules import Network, waiting_limits
+from batchpilot.network.steps import OperationSteps
+
+
+@dataclass
+class Prediction:
+    """For the plan in force, or for one that is being considered."""
+
+    books: Books
+    progress: Progress
+    pins: dict[str, int]
+    _shown: dict[str, Operation] = field(default_factory=dict)  # planned operations as last timed, for reuse
+
+    def update(self, *, strictly: bool = False) -> None:
+        network = self.network(0 if strictly else self.books.context.policy.zero_wait_lead)
+        times = earliest_times(network).times
+        self.progress.set_times(self._fresher(network, times) or times)
+
+    def network(self, lead: float | None) -> Network:
+        books, progress, steps = self.books, self.progress, self.progress.steps
+        now, batches = books.context.now, books.batches.open
+        known = [
+            time if settled else None for time, settled in zip(progress.times, progress.settled, strict=True)
+        ]
+        network = Network(
+            now=now, calendar=books.units.calendar, arcs=steps.arcs, successors=steps.successors, known=known
+        )
+        for name in batches.keys() & steps.operations.keys():
+            op, own = batches[name].op, steps.operations[name]
+            network.wait(own.start if op.status == "released" else None, op.start)
+            if known[own.finish] is None:
+                known[own.finish] = max(now, op.finish)
+        self._wait_for_units(network)
+        for name, time in self.pins.items():
+            network.wait(steps.step_of.get(("start", name)), time)
+        for name, lot in books.deliveries.expected.items():
+            network.wait(steps.step_of.get(("arrive", name)), books.deliveries.estimate(lot).arrives)
+        happened = progress.baseline.happened
+        begun = {*batches, *happened.get("start", ())}
+        out = {*happened.get("unload", ()), *(n for n, b in batches.items() if b.op.status == "unloading")}
+        network.add_calendars((each for name, each in steps.operations.items() if name not in out), begun)
+        network.add_limits(waiting_limits(books.context.plant, steps, begun, lead))
+        return network
+
+    def head(self, unit: str) -> OperationSteps | None:
+        """The unit's next operation that is not released."""
+        queue = self.progress.queues.get(unit, ())
+        return next((each for each in queue if each.op.id not in self.books.batches.open), None)
+
+    def under_way(self) -> Iterator[Operation]:
+        times = self.progress.times
+        for name, batch in self.books.batches.open.items():
+            op, own = batch.published, self.progress.steps.operations.get(name)
+            if op.status != "unloading":
+                unload = max(op.finish, times[own.unload] if own and times[own.unload] < NEVER else op.unload)
+                op = op if unload == op.unload else replace(op, unload=unload)
+            yield op
+
+    def planned(self) -> Iterator[Operation]:
+        """Unit by unit, all that is not released. What waits for a repair of unknown length is left out."""
+        occupants = {op.unit: op for op in self.under_way()}
+        for unit, queue in self.progress.queues.items():
+            before = occupants.get(unit)
+            for each in queue:
+                if each.op.id not in self.books.batches.open and self.progress.times[each.unload] < NEVER:
+                    yield (before := self.timed(each, before))
+
+    def timed(self, own: OperationSteps, before: Operation | None) -> Operation:
+        """A planned operation with its predicted times. `before` is open, and precedes it on its unit."""
+        assert own.start is not None
+        op, times = self._shown.get(own.op.id, own.op), self.progress.times
+        start, unload, pinned, cleaning = times[own.start], times[own.unload], op.id in self.pins, None
+        if own.cleaning:
+            last = self.books.units[op.unit].last_use
+            free = before.unload if before else last.free_from if last else self.books.context.now
+            begins = free if own.clean is None else times[own.clean]
+            cleaning = Span(begins, begins + own.cleaning)
+        finish = start + own.duration
+        if (start, finish, unload, cleaning, pinned) != (
+            op.start,
+            op.finish,
+            op.unload,
+            op.cleaning,
+            op.pinned,
+        ):
+            op = self._shown[op.id] = Operation(
+                id=op.id,
+                task=op.task,
+                unit=op.unit,
+                size=op.size,
+                inputs=op.inputs,
+                outputs=op.outputs,
+                start=start,
+                finish=finish,
+                unload=unload,
+                cleaning=cleaning,
+                pinned=pinned,
+            )
+        return op
+
+    def end(self) -> int:
+        times = self.progress.times
+        ends = [self.books.batches.last_unload, *(op.unload for op in self.under_way())]
+        for queue in self.progress.queues.values():
+            ends.append(
+                next((times[each.unload] for each in reversed(queue) if times[each.unload] < NEVER), 0)
+            )
+        return max(ends)
+
+    def completion(self, order: str) -> int | None:
+        state, step = self.books.orders[order], self.progress.steps.completions.get(order)
+        if state.status != "open":
+            return state.closed if state.status == "shipped" else None
+        return None if step is None or self.progress.times[step] >= NEVER else self.progress.times[step]
+
+    def _wait_for_units(self, network: Network) -> None:
+        """What the plan does not know: each unit as it is now."""
+        context = self.books.context
+        occupants = {batch.op.unit: batch.op for batch in self.books.batches.open.values()}
+        for name, unit in self.books.units.states.items():
+            if (following := self.head(name)) is None:
+                continue
+            if op := occupants.get(name):
+                free = max(context.now, op.finish)
+                cleaning = context.plant.changeover(name, op.task, following.op.task)
+            elif last := unit.last_use:
+                needed = context.plant.changeover(name, last.task, following.op.task)
+                free, cleaning = last.free_from, needed if needed > last.cleaned else 0
+            else:
+                continue
+            network.wait(following.clean, free)
+            network.wait(following.start, free + cleaning)
+
+    def _fresher(self, network: Network, times: list[int]) -> list[int] | None:
+        """A lot that is used at its last instant spoils at any delay. So a batch that is about to start
+        waits a little longer, if no consumer and no order is the later for it."""
+        steps, aims = self.progress.steps, []
+        for _, life, _, producer, consumers in steps.perishables:
+            if (
+                life
+                and producer
+                and producer.start in self.progress.ready
+                and producer.op.id not in self.books.batches.open
+            ):
+                lag = -producer.duration - round(REPLANNING.fresh * life)
+                aims += [
+                    (consumer.start, producer.start, lag)
+                    for consumer in consumers
+                    if consumer.start is not None and times[producer.start] < times[consumer.start] + lag
+                ]
+        if not aims:
+            return None
+        network.add_limits(aims)
+        aimed, _, kept_limits = earliest_times(network)
+        watched = [
+            each.start for lot in steps.perishables for each in lot.consumers if each.start is not None
+        ]
+        harmless = all(aimed[step] == times[step] for step in (*watched, *steps.completions.values()))
+        return aimed if kept_limits and harmless and max(aimed) == max(times) else None
+
+
+class Predictor:
+    """Keeps the prediction of the plan in force."""
+
+    def __init__(self, books: Books, plan: PlanInForce) -> None:
+        self._books, self._plan = books, plan
+        self._current = self.of(plan.progress)
+
+    def of(self, progress: Progress) -> Prediction:
+        return Prediction(self._books, progress, self._plan.pins)
+
+    @property
+    def current(self) -> Prediction:
+        if self._current.progress is not self._plan.progress:
+            self._current = self.of(self._plan.progress)
+        return self._current
+
+    def unreleased(self) -> tuple[Operation, ...]:
+        """All that is planned and not released, as now predicted."""
+        queued = (each.op for queue in self._plan.progress.queues.values() for each in queue)
+        found = self._plan.withdrawn | {op.id: op for op in queued if op.id not in self._books.batches.open}
+        found |= {op.id: op for op in self.current.planned()}
+        return with_pins(sorted(found.values(), key=lambda op: op.start), self._plan.pins)

@@ -1,0 +1,155 @@
+"""Releasing each step once the facts, the clock and the guard allow it."""
+
+from dataclasses import dataclass, replace
+
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.context import Context
+from batchpilot.execution.messages import Told
+from batchpilot.execution.prediction.plan import PlanInForce
+from batchpilot.execution.prediction.predictor import Predictor
+from batchpilot.execution.releasing.guard import Obstacle, Transfer, obstacle
+from batchpilot.execution.replanning.requests import Requests
+from batchpilot.model.movements import Node
+from batchpilot.model.operations import Operation
+
+
+@dataclass
+class Releaser:
+    context: Context
+    books: Books
+    plan: PlanInForce
+    predictor: Predictor
+    requests: Requests
+
+    def advance(self) -> None:
+        """Predicts, and releases all that is due."""
+        progress = self.plan.progress
+        while True:
+            self.predictor.current.update()
+            if self._keep_clear_of_maintenance():
+                continue
+            before = set(progress.ready)
+            released = [step for step in self._due() if self._try(step)]
+            # What was released happens when it was predicted to, so only a step that is due calls for more.
+            if not (released or progress.ready != before) or not any(map(self._has_work, self._due())):
+                break
+        for step in self._due():
+            if not self.requests.repair and (found := self.hindrance(step)) and not found.passes:
+                self.requests.blocked(f"the plan waits in vain for {found.text}")
+
+    def hindrance(self, step: int) -> Obstacle | None:
+        """What stops a step that is ready and due."""
+        transfer, repair = self._transfer(step), self.requests.repair
+        if self.plan.paused and transfer.needs_people:
+            return Obstacle("releasing to be resumed")
+        if repair and (self.context.now < repair.hold_until or any(map(self._needs_a_plan, transfer.starts))):
+            return Obstacle("a new plan")
+        return obstacle(self.books, transfer)
+
+    def as_told(self, told: Told) -> None:
+        """The plant has acted on it, so neither the plan nor the guard is asked."""
+        batches, transfer = self.books.batches, Transfer()
+        transfer.unloads = [
+            b for name, b in batches.open.items() if name in told.unloads and b.op.status == "holding"
+        ]
+        for op in told.starts:
+            if op.id in batches.open or op.id in batches.ended:
+                continue
+            transfer.starts.append(replace(op, status="planned", disposed={}))
+            for other in batches.in_unit(op.unit):
+                if other.op.status == "released":
+                    batches.withdraw(other, None)
+            if not self.plan.progress.to_start(op.id):
+                self.requests.need_repair(f"{op.id} was released before the upgrade")
+        if transfer.needs_people:
+            self._release(transfer)
+
+    def _keep_clear_of_maintenance(self) -> bool:
+        """Whether a start was taken back, since its batch would now have to wait in the unit too long."""
+        for op in list(self.predictor.current.under_way()):
+            outage = self.books.units.calendar.outage_during(op.unit, self.context.now, op.unload)
+            if outage is None or op.status == "unloading":
+                continue
+            if op.status == "released" and self.books.batches.can_lapse(
+                batch := self.books.batches.open[op.id]
+            ):
+                self.books.batches.withdraw(
+                    batch, f"it would be in {op.unit} during maintenance", lapses=True
+                )
+                self.requests.need_repair(f"the release of {op.id} is withdrawn")
+                return True
+            text = (
+                f"{op.id} will be in {op.unit} until {self.context.clock(op.unload)}, into its maintenance."
+            )
+            self.context.alert("maintenance_blocked", op.id, text)
+        return False
+
+    def _needs_a_plan(self, op: Operation) -> bool:
+        """With no sound plan, a batch might find no taker: its order is gone, or it cannot be stored."""
+        outputs = (self.context.plant.materials[name] for name in op.outputs)
+        unstable = any(spec.shelf_life is not None or not spec.tank for spec in outputs)
+        return unstable or op.task not in self.books.orders.wanted_tasks()
+
+    def _due(self) -> list[int]:
+        progress = self.plan.progress
+        return sorted(step for step in progress.ready if progress.times[step] <= self.context.now)
+
+    def _open_events(self, step: int) -> list[Node]:
+        progress = self.plan.progress
+        return [node for node in progress.steps.events[step] if progress.when(node) is None]
+
+    def _transfer(self, step: int) -> Transfer:
+        operations, transfer = self.plan.progress.steps.operations, Transfer()
+        for kind, key in self._open_events(step):
+            batch = self.books.batches.open.get(key)
+            if kind == "start" and batch is None:
+                transfer.starts.append(self.predictor.current.timed(operations[key], None))
+            elif kind == "unload" and batch and batch.op.status != "unloading":
+                transfer.unloads.append(batch)
+            elif kind == "clean":
+                transfer.cleanings.append(operations[key].op)
+            elif kind == "ship":
+                transfer.shipments.append(
+                    self.books.orders.still_wanted(self.plan.baseline.plan.shipments[int(key)])
+                )
+        return transfer
+
+    def _has_work(self, step: int) -> bool:
+        """Whether the step is ours to move on, rather than the plant's to report."""
+        events = self._open_events(step)
+        kinds = {kind for kind, _ in events}
+        if kinds == {"discard"}:
+            return events[0][1] not in self.books.stock.spoiled
+        if kinds & {"finish", "arrive"}:
+            return False
+        return (kinds == {"ship"} or self._transfer(step).needs_people) and self.hindrance(step) is None
+
+    def _try(self, step: int) -> bool:
+        if not self._has_work(step):
+            return False
+        transfer = self._transfer(step)
+        if transfer.needs_people:
+            self._release(transfer)
+            return True
+        # A shipment that is part of a transfer leaves once the rest of it is reported.
+        for shipment in transfer.shipments:
+            if (shipment := self.books.orders.still_wanted(shipment)).quantity > 0:
+                self.books.stock.draw(shipment.material, shipment.quantity)
+                self.books.orders.ship(shipment)
+        for node in self._open_events(step):
+            self.plan.happened(node)
+        return True
+
+    def _release(self, transfer: Transfer) -> None:
+        batches, units = self.books.batches, self.books.units
+        self.requests.plan_works()
+        for op in transfer.cleanings:
+            units.clean(op.unit, self.plan.progress.steps.operations[op.id].cleaning)
+            self.plan.happened(("clean", op.id))
+        started = batches.release(transfer.unloads, transfer.starts)
+        if self.context.policy.assume_transfers:
+            for batch in transfer.unloads:
+                units.set_owed(batch.op.unit, "operation_unloaded")
+                batches.unload(batch, self.context.now)
+            for batch in started:
+                batches.start(batch, self.context.now)

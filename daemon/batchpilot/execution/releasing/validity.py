@@ -1,0 +1,23 @@
+"""Until when a released start may be made.
+
+An unload alone never lapses. If it had been made unreported, taking it back would show room that is gone.
+"""
+
+from batchpilot.execution.books.batch import Batch
+from batchpilot.execution.books.books import Books
+from batchpilot.model.times import NEVER
+from batchpilot.network.rules import Handling
+
+
+def validity(books: Books, batch: Batch) -> tuple[int, str]:
+    """The last instant for the batch's transfer, or NEVER, and what is wrong after it."""
+    transfer, limits = books.batches.transfer_of(batch), [(NEVER, "")]
+    if not books.batches.can_lapse(batch) or all(each.op.status != "released" for each in transfer):
+        return limits[0]
+    for each in transfer:
+        op = each.op
+        handling = Handling(op.unit, op.task, each.duration) if op.status == "released" else Handling(op.unit)
+        last = handling.latest(books.units.calendar, each.since)
+        limits.append((last, f"it is too late for the shift or the maintenance of {op.unit}"))
+        limits += [(books.stock.last_use(lot), f"its {lot.material} has expired") for lot in each.drawn]
+    return min(limits)

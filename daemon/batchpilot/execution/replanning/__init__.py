@@ -1,0 +1,1 @@
+"""Asking the planner, and taking its answers."""

@@ -1,0 +1,146 @@
+"""Taking a plan from the planner, for a plant that has moved on since it was asked."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.context import Context
+from batchpilot.execution.prediction.changes import between_plans
+from batchpilot.execution.prediction.plan import PlanInForce, highest_numbers, number_of
+from batchpilot.execution.prediction.predictor import Predictor
+from batchpilot.execution.prediction.progress import Progress
+from batchpilot.execution.replanning.problem import Unfit, progress_of, relinked, rest_of
+from batchpilot.execution.replanning.replanner import Replanner
+from batchpilot.execution.replanning.requests import OpenRequest, Requests
+from batchpilot.model.check import violations
+from batchpilot.model.cost import cost
+from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.shipping import shipments
+from batchpilot.model.tolerances import BOOKED
+
+
+@dataclass
+class Adoption:
+    context: Context
+    books: Books
+    plan: PlanInForce
+    predictor: Predictor
+    requests: Requests
+    replanner: Replanner
+
+    def arrived(self, search: OpenRequest, plan: Plan, final: bool) -> None:
+        if found := violations(search.problem, plan, executed=True):
+            self.failed(f"its plan breaks a rule: {found[0]}")
+            return
+        plan = replace(plan, shipments=plan.shipments or shipments(search.problem, plan))
+        repairs, moved = self.requests.repair is not None, search.moves != self.context.moves
+        self.predictor.current.update()
+        try:
+            progress, current, rest = self.rebase(search, plan)
+        except Unfit:
+            if moved and not repairs:
+                self.replanner.carry_on(search)
+            elif repairs or final:
+                self.requests.ended(outrun=True)
+            return
+        if repairs or self._is_better(search, current, rest):
+            batches = self.books.batches
+            untouched = (
+                not (moved or batches.open or plan.left_out) and batches.last_unload == self.context.origin
+            )
+            bound = plan.lower_bound if untouched else None if repairs else self.plan.lower_bound
+            self.adopt(progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound)
+            self.requests.adopted()
+        if final:
+            self.requests.ended()
+
+    def failed(self, cause: str) -> None:
+        if repair := self.requests.repair:
+            text = f"No new plan: {cause}. Work that is safe goes on; trying again."
+            self.context.alert("planning_failed", "", text)
+            for name in list(self.plan.pins) if repair.attempts else ():
+                self.plan.unpin(name, "no plan was found with it")
+        self.requests.ended()
+
+    def rebase(self, request: OpenRequest, plan: Plan) -> tuple[Progress, Problem, Plan]:
+        """Keeps the plan's order of events, gives it the facts since, and checks it as then predicted."""
+        current, progress = (
+            self.replanner.problem(),
+            progress_of(self.books, request.problem, self._renamed(request, plan)),
+        )
+        (prediction := self.predictor.of(progress)).update()
+        rest = rest_of(prediction, current)
+        # While no stock has moved and nothing new is committed, the plan's own links still hold.
+        if request.moves != self.context.moves:
+            progress = relinked(self.books, current, rest)
+        if missing := self.plan.pins.keys() - progress.steps.operations.keys():
+            raise Unfit(f"it drops {min(missing)}, which is pinned")
+        return progress, current, rest
+
+    def adopt(self, progress: Progress, reason: str, lower_bound: int | None) -> None:
+        books, plan = self.books, progress.baseline.plan
+        before, old_end = self.predictor.unreleased(), self.predictor.current.end()
+        for op in plan.operations:
+            batch = books.batches.open.get(op.id)
+            for name, quantity in op.disposed.items():
+                if batch and quantity > batch.op.disposed.get(name, 0) + BOOKED:
+                    text = f"Dump {quantity:g} of {name} when {op.id} leaves {op.unit}: nothing can take it."
+                    self.context.alert("disposal", op.id, text)
+        self.replanner.take_over_disposals(progress)
+        books.orders.leave_out(plan.left_out)
+        for lot in [lot for lots in books.stock.lots.values() for lot in lots if lot.id in plan.written_off]:
+            books.stock.write_off(lot, "cannot be used within its shelf life")
+        self.plan.adopt(progress, before, lower_bound)
+        self.predictor.current.update()
+        self.replanner.mark_looked()
+        shift = self.predictor.current.end() - old_end
+        self.context.note(reason, between_plans(self.context, before, self.predictor.unreleased(), shift))
+
+    def _renamed(self, request: OpenRequest, plan: Plan) -> Plan:
+        """Batches released since take the place of their likes, and no id is given out twice."""
+        batches, used = self.books.batches, self.plan.numbers_used
+        committed = {op.id for op in request.problem.committed}
+        waiting = sorted((op for op in plan.operations if op.id not in committed), key=lambda op: op.start)
+        names = {name: name for name in committed}
+        begun = {op.id: op for op in request.released if op.id in batches.open or op.id in batches.ended}
+        for real in begun.values():
+            likes = [op for op in waiting if op.task == real.task and op.id not in names and not op.pinned]
+            own = [op for op in waiting if op.id == real.id and op.pinned]
+            if like := next(iter(own or [op for op in likes if op.unit == real.unit] or likes), None):
+                names[like.id] = real.id
+
+        known = [*self.predictor.unreleased(), *request.problem.previous]
+        free = {op.id: op.task for op in known if op.id not in begun}
+        for op in waiting:
+            if op.id not in names and (number_of(op) > used.get(op.task, 0) or free.get(op.id) == op.task):
+                names[op.id] = op.id
+        spare, taken = defaultdict(list), set(names.values())
+        for name, task in reversed(free.items()):
+            if name not in taken and name not in self.plan.pins:
+                spare[task].append(name)
+        numbers = highest_numbers(used, waiting)
+        for op in waiting:
+            if op.id not in names and spare[op.task]:
+                names[op.id] = spare[op.task].pop()
+            elif op.id not in names:
+                numbers[op.task] += 1
+                names[op.id] = f"{op.task}-{numbers[op.task]}"
+        operations = (op if names[op.id] == op.id else replace(op, id=names[op.id]) for op in plan.operations)
+        return replace(plan, operations=tuple(operations))
+
+    def _is_better(self, search: OpenRequest, current: Problem, rest: Plan) -> bool:
+        in_force = rest_of(self.predictor.current, current)
+        if len(rest.left_out) != len(in_force.left_out):
+            return len(rest.left_out) < len(in_force.left_out)
+        current = replace(current, previous=self.replanner.before(search))
+        old, new = cost(current, in_force, search.options), cost(current, rest, search.options)
+        margin = self.context.span(self.context.policy.min_gain)
+        for gain, needed in (
+            (old.disposed - new.disposed, BOOKED),
+            (old.pin_delay - new.pin_delay, margin),
+            (old.lateness - new.lateness, margin),
+            (old.length - new.length, margin),
+        ):
+            if gain > needed or gain < 0:
+                return gain > 0
+        return False

@@ -1,0 +1,106 @@
+"""The plant as it is now, in the planner's terms."""
+
+from dataclasses import replace
+
+from batchpilot.execution.books.batch import Batch
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.prediction.predictor import Prediction
+from batchpilot.execution.prediction.progress import Baseline, Progress
+from batchpilot.model.check import swaps, violations
+from batchpilot.model.operations import Operation
+from batchpilot.model.problem import LastUse, Plan, Problem
+from batchpilot.model.shipping import shipments
+from batchpilot.model.times import NEVER
+from batchpilot.network.steps import Deadlock
+
+
+class Unfit(Exception):
+    """A plan does not suit the plant as it is now."""
+
+
+def problem_now(books: Books, numbers_used: dict[str, int], previous: tuple[Operation, ...] = ()) -> Problem:
+    """An unload that is released counts as made."""
+    now = books.context.now
+    last_use = {name: unit.last_use for name, unit in books.units.states.items() if unit.last_use}
+    committed = []
+    for batch in books.batches.open.values():
+        if batch.op.status == "unloading":
+            last_use[batch.op.unit] = LastUse(batch.op.task, now)
+        else:
+            committed.append(_committed(batch, now))
+    stock = (lot for lots in books.stock.lots.values() for lot in lots)
+    return Problem(
+        plant=books.context.plant,
+        orders=books.orders.unfilled(),
+        now=now,
+        lots=(*stock, *map(books.deliveries.estimate, books.deliveries.expected.values())),
+        spoiled=dict(books.stock.spoiled),
+        committed=tuple(committed),
+        last_use=last_use,
+        bookings=tuple(booking for booking in books.units.bookings if booking.until > now),
+        outages=books.units.outages,
+        previous=previous,
+        numbers_used=dict(numbers_used),
+    )
+
+
+def _committed(batch: Batch, now: int) -> Operation:
+    op = batch.op
+    # A batch that runs is not over, and keeps its resources.
+    finish = max(op.finish, now + 1) if batch.finish_seen is None else op.finish
+    outputs = {name: quantity for name, quantity in op.outputs.items() if name not in batch.expired}
+    start, unload = min(op.start, now), max(finish, now)
+    return replace(op, start=start, finish=finish, unload=unload, outputs=outputs, disposed={})
+
+
+def rest_of(prediction: Prediction, current: Problem) -> Plan:
+    """What is left of a plan, at its predicted times, as a plan for the `current` problem."""
+    progress, operations = prediction.progress, list(prediction.planned())
+    for op in current.committed:
+        own = progress.steps.operations.get(op.id)
+        unload = min(NEVER, max(op.unload, progress.times[own.unload])) if own else op.unload
+        dumped = own.op.disposed if own else {}
+        disposed = {name: min(q, op.outputs[name]) for name, q in dumped.items() if name in op.outputs}
+        operations.append(replace(op, unload=unload, disposed=disposed))
+    lots, orders, old = (
+        {lot.id for lot in current.lots},
+        {o.id for o in current.orders},
+        progress.baseline.plan,
+    )
+    rest = Plan(
+        operations=tuple(sorted(operations, key=lambda op: (op.start, op.unit))),
+        written_off=tuple(name for name in old.written_off if name in lots),
+        left_out=tuple(gap for gap in old.left_out if gap.order in orders),
+    )
+    return replace(rest, shipments=shipments(current, rest))
+
+
+def relinked(books: Books, current: Problem, rest: Plan) -> Progress:
+    """Raises Unfit. Unlike a planner, facts may have made batches wait and lots age."""
+    if any(op.unload >= NEVER for op in rest.operations):
+        raise Unfit("it waits for a repair of unknown length")
+    found = violations(current, rest, executed=True)
+    if found := found or ([] if current.plant.allow_swaps else list(swaps(current, rest))):
+        raise Unfit(found[0])
+    return progress_of(books, current, rest)
+
+
+def progress_of(books: Books, asked: Problem, answer: Plan) -> Progress:
+    """A plan's steps, with all that has happened since its problem was posed. Raises Unfit."""
+    try:
+        progress = Progress(Baseline(problem=asked, plan=answer), books.context)
+    except Deadlock as deadlock:
+        raise Unfit(str(deadlock)) from None
+    for lot in asked.lots:
+        if lot.id not in books.deliveries.expected:
+            progress.mark(("arrive", lot.id), min(lot.arrives, books.context.now))
+    for name in progress.steps.operations:
+        if batch := books.batches.open.get(name):
+            if batch.op.status != "released":
+                progress.mark(("start", name), batch.op.start)
+            if batch.finish_seen is not None:
+                progress.mark(("finish", name), batch.finish_seen)
+        elif op := books.batches.ended.get(name):
+            for kind, time in (("start", op.start), ("finish", op.finish), ("unload", op.unload)):
+                progress.mark((kind, name), time)
+    return progress

@@ -1,0 +1,121 @@
+"""When to ask the planner, and for what."""
+
+from dataclasses import dataclass, replace
+
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.context import Context
+from batchpilot.execution.parameters import REPLANNING
+from batchpilot.execution.prediction.plan import PlanInForce, with_pins
+from batchpilot.execution.prediction.predictor import Predictor
+from batchpilot.execution.prediction.progress import Progress
+from batchpilot.execution.replanning.problem import Unfit, problem_now, relinked, rest_of
+from batchpilot.execution.replanning.requests import OpenRequest, Requests
+from batchpilot.model.operations import Operation
+from batchpilot.model.problem import PlanOptions, Problem
+
+
+@dataclass
+class Replanner:
+    context: Context
+    books: Books
+    plan: PlanInForce
+    predictor: Predictor
+    requests: Requests
+
+    def problem(self, previous: tuple[Operation, ...] = ()) -> Problem:
+        return problem_now(self.books, self.plan.numbers_used, previous)
+
+    def recheck(self) -> None:
+        """A plan in doubt is linked anew if it works with the amounts that there are, and else repaired."""
+        if not (reason := self.requests.take_doubt()):
+            return
+        self.predictor.current.update()
+        rest = rest_of(self.predictor.current, current := self.problem())
+        try:
+            self.plan.follow(progress := relinked(self.books, current, rest))
+        except Unfit:
+            self.requests.need_repair(reason)
+            return
+        self.take_over_disposals(progress)
+        if rest.left_out and self.requests.phase == "settled":
+            self.requests.wish_better(reason)
+
+    def take_over_disposals(self, progress: Progress) -> None:
+        for name, batch in self.books.batches.open.items():
+            if batch.op.status != "unloading" and (own := progress.steps.operations.get(name)):
+                self.books.batches.dispose(batch, own.op.disposed)
+
+    def review(self, end: int) -> None:
+        """What follows from new predictions: late orders, and the requests that are due."""
+        requests, policy = self.requests, self.context.policy
+        if not requests.repair and self._leaves_orders_open():
+            requests.blocked("the plan has ended with orders still open")
+        if not requests.repair:
+            done = self._completions()
+            turned_late = [name for name, time in done.items() if self.books.orders.expect(name, time)]
+            may_search = policy.replan_on_drift and requests.phase == "settled" and not self.plan.paused
+            if may_search and self._has_drifted(end, done, bool(turned_late)):
+                requests.wish_better("the plant has drifted from the plan")
+        if (repair := requests.repair) and repair.ask_at is not None and repair.ask_at <= self.context.now:
+            # Another seed gives another search, where the last found nothing.
+            options = replace(policy.plan_options(), seed=policy.seed + repair.attempts)
+            requests.ask(repair.reason, self.problem(self.predictor.unreleased()), options)
+        elif requests.wish:
+            reason, strategy = requests.wish
+            self._improve(reason, self.predictor.unreleased(), policy.plan_options(strategy))
+
+    def carry_on(self, search: OpenRequest) -> None:
+        """Spends what is left of a search's time on the plant as it is now."""
+        seconds = (search.until - self.context.now) / 1000
+        if seconds > REPLANNING.worth_resuming * self.context.policy.time_limit:
+            self._improve(search.reason, self.before(search), replace(search.options, time_limit=seconds))
+        else:
+            self.requests.ended()
+
+    def before(self, search: OpenRequest) -> tuple[Operation, ...]:
+        """Changes are counted from the plan in force when the search began, less what is released."""
+        gone = {op.id for op in search.released}
+        return with_pins((op for op in search.problem.previous if op.id not in gone), self.plan.pins)
+
+    def mark_looked(self) -> None:
+        """The mark moves with every search, whatever it finds, so each one needs fresh drift."""
+        self.requests.looked(self.predictor.current.end(), self._completions())
+
+    def _improve(self, reason: str, previous: tuple[Operation, ...], options: PlanOptions) -> None:
+        self.mark_looked()
+        if not (problem := self.problem(previous)).orders:
+            self.requests.ended()
+            return
+        prediction = self.predictor.current
+        # A plan to start from has to keep to the letter what the policy lets execution bend.
+        if bent := self.context.policy.zero_wait_lead != 0:
+            prediction.update(strictly=True)
+        rest = rest_of(prediction, problem)
+        if bent:
+            prediction.update()
+        self.requests.ask(reason, problem, options, None if rest.left_out else rest)
+
+    def _completions(self) -> dict[str, int]:
+        predicted = ((name, self.predictor.current.completion(name)) for name in self.books.orders.open)
+        return {name: time for name, time in predicted if time is not None}
+
+    def _has_drifted(self, end: int, done: dict[str, int], turned_late: bool) -> bool:
+        context, requests = self.context, self.requests
+        if requests.last_end is None or not any(map(self.predictor.current.head, self.books.units.states)):
+            return False
+        # While the plant stands still other work may get ahead, but searches grow rarer with the wait.
+        still = context.now - context.last_news
+        threshold = max(context.span(context.policy.drift_threshold), REPLANNING.standstill * still)
+        slipped = any(
+            self.books.orders[name].late and time - requests.last_completions.get(name, time) > threshold
+            for name, time in done.items()
+        )
+        moved = abs(end - requests.last_end)
+        return slipped or moved > threshold or (turned_late and moved > 0)
+
+    def _leaves_orders_open(self) -> bool:
+        """Orders that a plan left out get another chance once the plant is empty."""
+        if self.plan.progress.ready:
+            return False
+        worked = bool(self.plan.baseline.plan.operations)
+        return any(worked or state.cause is None for state in self.books.orders.open.values())

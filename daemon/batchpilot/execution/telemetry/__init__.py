@@ -1,0 +1,1 @@
+"""From what the plant reports, however untidily, to entries in the books."""

@@ -1,0 +1,131 @@
+"""Facts win: bringing the books up to a report that skips steps, or that the schedule did not ask for."""
+
+from dataclasses import dataclass, replace
+
+from batchpilot.execution.books.batch import Batch
+from batchpilot.execution.books.books import Books
+from batchpilot.execution.context import Context
+from batchpilot.execution.prediction.plan import PlanInForce
+from batchpilot.execution.replanning.requests import Requests
+from batchpilot.model.operations import Lot, Operation
+from batchpilot.model.tolerances import BOOKED
+
+
+@dataclass
+class CatchUp:
+    """`dated` is the time that a report gives, if any. It says whether a gauge can have seen the movement."""
+
+    context: Context
+    books: Books
+    plan: PlanInForce
+    requests: Requests
+
+    def to_running(self, batch: Batch) -> None:
+        if batch.op.status == "released":
+            self.books.batches.start(batch, batch.released)
+
+    def to_holding(self, batch: Batch, time: int) -> None:
+        """A batch that has run had its inputs, so the transfer that brought them was made."""
+        if batch.op.status == "released":
+            self._infer(batch, "start")
+            self.to_running(batch)
+        for other in list(self.books.batches.open.values()):
+            if other.op.status == "unloading" and batch.op.id in other.partners:
+                self.infer_end(other, batch.op.start)
+        if batch.op.status == "running":
+            self.books.batches.finish(batch, max(time, batch.op.start))
+
+    def to_done(self, batch: Batch, time: int, dated: int | None = None) -> None:
+        if batch.op.status in ("released", "running"):
+            self._infer(batch, "finish")
+            self.to_holding(batch, time)
+        if batch.op.status == "holding":
+            self._unload_unasked(batch, dated)
+        self.books.batches.unload(batch, max(time, batch.op.finish))
+
+    def infer_end(self, batch: Batch, time: int) -> None:
+        self._infer(batch, "unload")
+        self.to_done(batch, time)
+
+    def start_unasked(self, op: Operation, unit: str, time: int, dated: int | None) -> Batch:
+        """The plant has begun something that is not released, or not on this unit."""
+        batches, lapsed = self.books.batches, self.books.batches.lapsed.get(op.id)
+        if batch := batches.open.get(op.id):
+            batches.withdraw(batch, None)
+        for other in batches.in_unit(unit):
+            if other.op.status == "released":
+                batches.withdraw(other, f"{op.id} has taken its place")
+                self.requests.need_repair(f"{op.id} took the place of {other.op.id}")
+            elif other.op.id in batches.open:
+                self.infer_end(other, time)
+        in_turn, gone, expired = unit == op.unit and not lapsed, {}, []
+        for name in filter(self.books.stock.lots.__contains__, op.inputs):
+            meant = [lot for lot in lapsed.drawn if lot.material == name] if lapsed else []
+            gone[name], too_old = self._source(op, name, meant, time, dated)
+            expired += [name] if too_old else []
+        in_turn &= self.plan.progress.is_ready(("start", op.id)) and not any(gone.values())
+        batch = batches.release_start(replace(op, unit=unit, status="planned", cleaning=None), gone)
+        batches.start(batch, time, expired)
+        self.books.units.set_foreign(unit, False)
+        how = "after its release was withdrawn" if lapsed else "early" if in_turn else "out of turn"
+        how = how if unit == op.unit else f"on {unit} instead of {op.unit}"
+        self.context.alert("off_schedule", op.id, f"{op.id} was started {how}.")
+        if not in_turn:
+            self.requests.need_repair(f"{op.id} was started {how}")
+        return batch
+
+    def count_once(self, op: Operation, dated: int | None) -> None:
+        """Its outputs have just been booked, though a gauge may have shown them before."""
+        for name in op.outputs:
+            if seen := self.books.gauges.explain(name, op.kept(name), dated):
+                self.books.stock.draw(name, seen, first=self.books.gauges.corrections[name].lot)
+
+    def _source(
+        self, op: Operation, name: str, meant: list[Lot], time: int, dated: int | None
+    ) -> tuple[float, bool]:
+        """How much of an input is not to be drawn from good stock, and whether any of it had expired.
+
+        `meant` are the lots that a lapsed release was for.
+        """
+        stock, quantity, spec = self.books.stock, op.inputs[name], self.context.plant.materials[name]
+        gone = -self.books.gauges.explain(name, -quantity, dated)
+        since_expired = sum(lot.quantity for lot in meant if stock.last_use(lot) < self.context.now)
+        gone += stock.take_spoiled(name, min(since_expired, quantity - gone))
+        self._infer_supply(op, name, quantity - gone, time)
+        if (short := quantity - gone - stock.booked(name)) <= BOOKED:
+            return gone, any(stock.last_use(lot) < time for lot in meant)
+        if (unknown := short - stock.take_spoiled(name, short)) > BOOKED:
+            text = f"{op.id} took {unknown:g} more {name} than the books hold. Measure it."
+            self.context.alert("stock_short", name, text)
+        return gone + short, bool(spec.shelf_life) and spec.when_expired == "write-off"
+
+    def _infer_supply(self, op: Operation, name: str, quantity: float, time: int) -> None:
+        """What the tank cannot have given came straight from a unit."""
+        step_of = self.plan.progress.steps.step_of
+        step = step_of.get(("start", op.id), -1)
+        givers = [b for b in self.books.batches.open.values() if b.kept(name) and b.op.status != "unloading"]
+        for giver in sorted(givers, key=lambda b: step_of.get(("unload", b.op.id)) != step):
+            intended = step_of.get(("unload", giver.op.id)) == step and giver.op.status == "running"
+            if self.books.stock.level(name) < quantity - BOOKED and (
+                giver.op.status == "holding" or intended
+            ):
+                self.infer_end(giver, time)
+
+    def _infer(self, batch: Batch, what: str) -> None:
+        op, units = batch.op, self.books.units
+        units.set_owed(op.unit, *units[op.unit].owed, f"operation_{what}ed")
+        text = f"{op.unit} did not report the {what} of {op.id}; it is taken as done."
+        self.context.alert("report_missing", op.unit, text)
+
+    def _unload_unasked(self, batch: Batch, dated: int | None) -> None:
+        op, in_turn = batch.op, self.plan.progress.is_ready(("unload", batch.op.id))
+        self.books.batches.release_unload(batch)
+        self.count_once(batch.published, dated)
+        if in_turn:
+            return
+        self.context.alert("off_schedule", op.id, f"{op.id} left {op.unit} before its turn.")
+        self.requests.need_repair(f"{op.id} was unloaded out of turn")
+        for name in op.outputs:
+            if (level := self.books.stock.level(name)) > self.context.plant.materials[name].tank + BOOKED:
+                text = f"Unloading {op.id} makes {level:g} of {name}, more than fits."
+                self.context.alert("tank_overfull", name, text)
