@@ -115,7 +115,7 @@ def test_a_journal_that_a_later_release_cannot_read_does_not_set_the_revision_ba
     journal.apply(UnitFailed(unit="Mixer"), NOW + 1, "test")
     store.commit()
     change(tmp_path / "state.db", "UPDATE journal SET message = '{}', revision = 50")
-    monkeypatch.setattr(journal_module, "release", lambda: "99.0")
+    monkeypatch.setattr(journal_module, "VERSION", "99.0")
     later = journal_on(store, NOW + 2)
     assert later.skipped == [1]
     later.apply(Restarted(revision=later.highest_revision), NOW + 2, "test")

@@ -6,6 +6,7 @@ import click
 
 from batchpilot.model.base import InputError
 from batchpilot.model.problem import NoPlan
+from batchpilot.version import VERSION
 
 BAD_INPUT, NO_PLAN = 2, 3
 
@@ -50,6 +51,6 @@ class _Verbs(click.Group):
 
 
 @click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="batchpilot")
+@click.version_option(VERSION)
 def main() -> None:
     """Plan a batch plant, and keep its schedule true while it runs."""

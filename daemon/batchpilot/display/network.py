@@ -1,7 +1,6 @@
 """The plant as the page knows it, with the state-task network laid out from feeds to products."""
 
 import math
-from importlib.metadata import version
 from statistics import fmean, median_low
 from typing import Literal
 
@@ -10,6 +9,7 @@ import networkx as nx
 from batchpilot.model.plant import Plant, Share
 from batchpilot.model.schedule import View
 from batchpilot.model.times import TimeUnit
+from batchpilot.version import VERSION
 
 _Node = tuple[Literal["material", "task"], str]
 _SWEEPS = 6
@@ -47,7 +47,7 @@ class PlantView(View):
 def plant_view(plant: Plant, writable: bool = False) -> PlantView:
     places = _places(plant)
     return PlantView(
-        release=version("batchpilot"),
+        release=VERSION,
         name=plant.name,
         time_unit=plant.time_unit,
         timezone=plant.timezone,

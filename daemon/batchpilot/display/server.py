@@ -3,7 +3,6 @@
 import mimetypes
 import socket
 import threading
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ from batchpilot.display.feed import MOST_WATCHERS, Feed
 from batchpilot.display.guards import SecurityHeaders
 from batchpilot.display.routes import COMMAND, monitoring_routes, reading_routes, writing_routes
 from batchpilot.model.base import InputError
+from batchpilot.version import VERSION
 
 _STATIC = Path(__file__).with_name("static")
 _GRACE_SECONDS = 2
@@ -66,7 +66,7 @@ def serve(backend: Backend, host: str, port: int, token: str | None = None) -> W
 
 def _application(backend: Backend, feed: Feed, token: str | None) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
-    app = FastAPI(title="batchpilot", version=version("batchpilot"), docs_url=None, redoc_url=None)
+    app = FastAPI(title="batchpilot", version=VERSION, docs_url=None, redoc_url=None)
     app.add_middleware(SecurityHeaders)
     app.add_exception_handler(TimeoutError, _busy)
     app.add_exception_handler(ValidationError, _invalid)

@@ -74,7 +74,8 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
     """It had all fields in one table. Its predicted times are dropped, as they kept other rules."""
 
     def moved(*names: str, source: dict[str, Any] = old, **renamed: str) -> dict[str, Any]:
-        return {name: source[name] for name in names} | {name: source[was] for name, was in renamed.items()}
+        pairs = (*zip(names, names, strict=True), *renamed.items())
+        return {name: source[was] for name, was in pairs if was in source}
 
     def of_units(*names: str) -> dict[str, Any]:
         return {unit: moved(*names, source=known) for unit, known in old["units"].items()}

@@ -12,7 +12,7 @@ from batchpilot.service.bus.wire import Status
 from batchpilot.service.chores import HEARTBEAT_SECONDS
 from batchpilot.service.health.systemd import Notifier
 from batchpilot.service.settings import Site
-from batchpilot.service.storage.journal import release
+from batchpilot.version import VERSION
 
 log = structlog.get_logger()
 
@@ -74,7 +74,7 @@ class Vitals:
             timezone=self._plant.timezone,
             heartbeat=HEARTBEAT_SECONDS,
             revision=None if self.storage_problem else revision,
-            version=release(),
+            version=VERSION,
             problems=problems,
         )
         self._outbox.retain(self._topics.status, _encoded(status))

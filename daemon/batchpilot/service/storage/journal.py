@@ -2,8 +2,7 @@
 
 import time
 import zlib
-from functools import cache, lru_cache
-from importlib.metadata import version
+from functools import lru_cache
 
 import structlog
 
@@ -17,16 +16,12 @@ from batchpilot.service.settings import RetentionSettings
 from batchpilot.service.storage.archive import Archive, Entry, Setup, Snapshot
 from batchpilot.service.storage.store import Store
 from batchpilot.service.storage.upgrade import with_releases
+from batchpilot.version import VERSION
 
 log = structlog.get_logger()
 
 _REPLAY_SECONDS = 0.1  # the most that a restart should spend on the journal, unless snapshots are slow
 _ANCHORS = 30  # within the time, or the number of messages, that is retained
-
-
-@cache
-def release() -> str:
-    return version("batchpilot")
 
 
 @lru_cache(maxsize=2)
@@ -42,7 +37,7 @@ def restore(snapshot: Snapshot) -> Controller:
 def rebuild(archive: Archive, snapshot: Snapshot) -> tuple[Controller, list[int]]:
     """The state at the journal's end, and the positions of the entries that could not be applied again."""
     entries = [entry for entry in archive.entries_since(snapshot.position) if entry.type]
-    if snapshot.setup.release != release():
+    if snapshot.setup.release != VERSION:
         entries = list(with_releases(archive, snapshot, entries))
     skipped: list[int] = []
     while True:
@@ -64,7 +59,7 @@ class Journal:
     def __init__(self, store: Store, plant: Plant, policy: Policy, keep: RetentionSettings, now: int) -> None:
         """Resumes from the store if it has a state. Raises InputError if that does not fit the plant."""
         self._store, self._keep = store, keep
-        self._setup = Setup(release(), plant.model_dump_json(), policy.model_dump_json())
+        self._setup = Setup(VERSION, plant.model_dump_json(), policy.model_dump_json())
         self._replay_cost = self._snapshot_cost = 0.0
         self._anchor = store.latest_anchor()
         last = store.last_entry()

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from batchpilot.execution.controller import Controller
 from batchpilot.execution.messages import MESSAGES
 from batchpilot.service.storage.archive import Archive, Entry
-from batchpilot.service.storage.journal import release, restore
+from batchpilot.service.storage.journal import restore
+from batchpilot.version import VERSION
 
 
 @dataclass
@@ -24,7 +25,7 @@ def replay(archive: Archive) -> Replay:
     snapshots = list(archive.snapshots())
     for start, end in zip(snapshots, [*snapshots[1:], None], strict=False):
         entries = archive.entries(start.position, end.position) if end else archive.entries(start.position)
-        if start.setup.release != release():
+        if start.setup.release != VERSION:
             result.skipped += sum(1 for entry in entries if entry.type)
             continue
         controller = controller or restore(start)
