@@ -8,21 +8,21 @@ from batchpilot.model.check import violations
 from batchpilot.model.problem import PlanOptions
 from batchpilot.planning.assembly import assemble
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.cpsat.exact import find_plan
-from batchpilot.planning.cpsat.neighbourhoods import Neighbourhoods
-from batchpilot.planning.cpsat.objective import Goal
-from batchpilot.planning.cpsat.scoping import Scoping
-from batchpilot.planning.cpsat.search import Search
-from batchpilot.planning.cpsat.solution import applied
 from batchpilot.planning.solve import solve
+from batchpilot.planning.windows.cutting import WindowCutter
+from batchpilot.planning.windows.exact import find_plan
+from batchpilot.planning.windows.model import WindowModel
+from batchpilot.planning.windows.neighbourhoods import Selections
+from batchpilot.planning.windows.objective import Goal
+from batchpilot.planning.windows.solution import applied
 from tests.support.live_states import interrupted
 from tests.support.random_plants import witnessed_case
 from tests.support.site_rules import case_with_site_rules
 from tests.support.small_plants import HOUR, at, batch, problem_of, task
 
 
-def solved(problem, scope, goal):
-    return Search(problem, scope, goal).run(Budget(0.3, by_work=True), 1, nudged=True).solution
+def solved(problem, window, goal):
+    return WindowModel(problem, window, goal).run(Budget(0.3, by_work=True), 1, breaks_ties=True).solution
 
 
 @pytest.mark.parametrize("seed", range(36))
@@ -33,23 +33,29 @@ def test_any_part_of_any_plan_is_solved_feasibly(seed):
     if live:
         problem = interrupted(problem, plan, (2 * problem.now + plan.end(problem.now)) // 3 + 12_345)
         plan = solve(problem, PlanOptions(work_limit=0, partial=True))
-    parts, scoping = Neighbourhoods(problem.plant, rng), Scoping(problem, rng, stable=live)
-    for choose in (parts.window, parts.line, parts.units, parts.shake, parts.resequence):
-        scope = scoping.part(plan, choose, 5, rng.choice([0, HOUR]), far=rng.random() < 0.5)
-        solution = solved(problem, scope, Goal(rng.choice(["soon", "lean", "tidy"]), HOUR * live))
+    selections, cutter = Selections(problem.plant, rng), WindowCutter(problem, rng, stable=live)
+    for choose in (
+        selections.window,
+        selections.line,
+        selections.units,
+        selections.shake,
+        selections.resequence,
+    ):
+        window = cutter.part(plan, choose, 5, rng.choice([0, HOUR]), far=rng.random() < 0.5)
+        solution = solved(problem, window, Goal(rng.choice(["soon", "lean", "tidy"]), HOUR * live))
         assert solution, choose.__name__
-        assert violations(problem, assemble(problem, applied([(scope, solution)]), like=plan)) == []
+        assert violations(problem, assemble(problem, applied([(window, solution)]), like=plan)) == []
 
 
 def test_the_gains_of_separate_windows_add_up():
     problem = problem_of({"mix": task("feed", "p", A=1, least=10)}, [("p", 600)])
     plan = assemble(problem, [batch(problem, "mix", "A", 2 * turn) for turn in range(60)])
     rng = random.Random(1)
-    scopes = Scoping(problem, rng, stable=False).apart(
-        plan, Neighbourhoods(problem.plant, rng).resequence, 6, 4
+    windows = WindowCutter(problem, rng, stable=False).apart(
+        plan, Selections(problem.plant, rng).resequence, 6, 4
     )
-    solutions = [solved(problem, scope, Goal()) for scope in scopes]
-    merged = assemble(problem, applied(list(zip(scopes, solutions, strict=True))))
+    solutions = [solved(problem, window, Goal()) for window in windows]
+    merged = assemble(problem, applied(list(zip(windows, solutions, strict=True))))
     assert [solution.shift for solution in solutions] == [-HOUR] * 4
     assert (violations(problem, merged), merged.end(problem.now)) == ([], at(119 - 4))
 

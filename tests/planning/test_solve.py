@@ -11,7 +11,7 @@ from batchpilot.model.problem import Plan, PlanOptions
 from batchpilot.planning.assembly import assemble
 from batchpilot.planning.bounds import lower_bound
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.record import Record
+from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.robustness import expected_end, steadiest
 from batchpilot.planning.solve import solve
 from tests.support.random_plants import witnessed_case
@@ -81,9 +81,9 @@ def test_the_bound_is_never_above_a_feasible_plan(seed):
 
 def test_a_false_bound_never_displaces_a_plan():
     problem = problem_of({"mix": task("feed", "p", A=2)}, [("p", 10)])
-    record = Record(problem, PlanOptions(), assemble(problem, [batch(problem, "mix", "A", 0)]))
-    record.prove(at(3))
-    assert record.with_bound(record.best.plan).lower_bound is None
+    incumbent = Incumbent(problem, PlanOptions(), assemble(problem, [batch(problem, "mix", "A", 0)]))
+    incumbent.prove(at(3))
+    assert incumbent.with_bound(incumbent.best.plan).lower_bound is None
 
 
 def test_a_start_that_breaks_a_rule_is_not_used():
@@ -103,5 +103,5 @@ def test_of_two_equally_short_plans_the_one_with_slack_is_chosen():
     both = [batch(problem, "long", "A", 0), batch(problem, "side", "B", 0)]
     tight, slack = (assemble(problem, [*both, batch(problem, "short", *at_)]) for at_ in (("B", 3), ("C", 0)))
     assert 3.9 * HOUR < expected_end(problem, slack) < expected_end(problem, tight)
-    record = Record(problem, PlanOptions(), tight)
-    assert steadiest(problem, [record.best, record.scored(slack)], Budget(1, by_work=True)) is slack
+    incumbent = Incumbent(problem, PlanOptions(), tight)
+    assert steadiest(problem, [incumbent.best, incumbent.scored(slack)], Budget(1, by_work=True)) is slack

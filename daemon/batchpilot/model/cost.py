@@ -27,13 +27,14 @@ class Cost(NamedTuple):
 
 
 def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
-    pins = {op.id: op.start for op in problem.previous if op.pinned}
     length: float = plan.end(problem.now) - problem.now
     if options.strategy == "stability" and problem.previous:
         length += change_price(problem, options) * changes(problem, plan, options.frozen_window)
     return Cost(
         disposed=round(sum(sum(op.disposed.values()) for op in plan.operations), 3),
-        pin_delay=sum(op.start - pins[op.id] for op in plan.operations if op.id in pins),
+        pin_delay=sum(
+            op.start - problem.pinned[op.id].start for op in plan.operations if op.id in problem.pinned
+        ),
         lateness=round(weighted_lateness(problem.orders, completions(plan.shipments, plan.left_out)), 3),
         length=round(length, 3),
         waste=round(_waste(problem, plan), 3),
@@ -52,8 +53,7 @@ def changes(problem: Problem, plan: Plan, frozen_window: int = 0) -> float:
     """
     old = {op.id: op for op in problem.previous}
     rank = {op.id: n for n, op in enumerate(sorted(problem.previous, key=lambda op: op.start))}
-    committed = {op.id for op in problem.committed}
-    new = [op for op in plan.operations if op.id not in committed]
+    new = [op for op in plan.operations if op.id not in problem.committed_ids]
     kept: dict[str, Operation] = {}
     for unit, sequence in by_unit(new).items():
         same = [op for op in sequence if op.id in old and old[op.id].unit == unit]

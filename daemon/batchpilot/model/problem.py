@@ -84,6 +84,14 @@ class Problem:
         return demand(self.orders)
 
     @cached_property
+    def committed_ids(self) -> frozenset[str]:
+        return frozenset(op.id for op in self.committed)
+
+    @cached_property
+    def pinned(self) -> dict[str, Operation]:
+        return {op.id: op for op in self.previous if op.pinned}
+
+    @cached_property
     def calendar(self) -> Calendar:
         return Calendar(self.plant, self.outages)
 

@@ -37,8 +37,7 @@ def completed(problem: Problem, named: Sequence[Operation], like: Plan | None) -
 
 def _named(problem: Problem, operations: list[Operation]) -> list[Operation]:
     """Batches of a task are interchangeable, so ids go where they keep the most of the old sequences."""
-    committed = {op.id for op in problem.committed}
-    pinned = {op.id for op in problem.previous if op.pinned}
+    committed, pinned = problem.committed_ids, problem.pinned
     ids = {id(op): op.id for op in operations if op.id in committed or (op.pinned and op.id in pinned)}
     old = sorted((op for op in problem.previous if not op.pinned), key=lambda op: op.start)
     old_by_unit = by_unit(old)

@@ -1,25 +1,22 @@
 """How long a search may go on: by the clock, or repeatably by work done."""
 
 import math
+import os
 import threading
-from collections.abc import Callable
 from time import monotonic
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Budget:
     """Searches `spend` an estimate of the core-seconds they use, and ask whether it is `over`."""
 
-    def __init__(
-        self,
-        limit: float,
-        *,
-        by_work: bool = False,
-        stop: threading.Event | None = None,
-        clock: Callable[[], float] = monotonic,
-    ) -> None:
+    def __init__(self, limit: float, *, by_work: bool = False, stop: threading.Event | None = None) -> None:
         self.limit, self.by_work = limit, by_work
         self.stop = stop or threading.Event()
-        self._clock, self._began, self._work = clock, clock(), 0.0
+        self._began, self._work = monotonic(), 0.0
         self._parent: Budget | None = None
 
     def spend(self, work: float) -> None:
@@ -29,7 +26,7 @@ class Budget:
 
     @property
     def used(self) -> float:
-        return self._work if self.by_work else self._clock() - self._began
+        return self._work if self.by_work else monotonic() - self._began
 
     @property
     def left(self) -> float:
@@ -39,8 +36,8 @@ class Budget:
     def over(self) -> bool:
         return self.left <= 0
 
-    def part(self, limit: float = math.inf) -> "Budget":
-        """At most `limit` of what is left."""
-        part = Budget(min(limit, self.left), by_work=self.by_work, stop=self.stop, clock=self._clock)
+    def part(self, limit: float = math.inf, *, share: float = 1) -> "Budget":
+        """A share of what is left, and at most `limit`."""
+        part = Budget(min(limit, share * self.left), by_work=self.by_work, stop=self.stop)
         part._parent = self
         return part

@@ -1,29 +1,30 @@
-"""The first plan for a problem, and further ones by randomised multi-start."""
+"""The first plan for a problem, and further ones by randomised multi-start.
 
-from collections.abc import Iterator, Sequence
+A plan may need concessions: shipping an intermediate early, dumping spoiled stock, writing off lots,
+disposing of what running batches make. Each round tries them from the least to the largest, with the
+paper's method and then the exact model, so none is made before the plan without it has had its turn.
+"""
+
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 from batchpilot.model.check import violations
-from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem, Shortfall
+from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem
 from batchpilot.model.shipping import making_room
 from batchpilot.planning.assembly import assemble
-from batchpilot.planning.batching.causes import (
+from batchpilot.planning.balance.causes import (
     by_weight,
     cannot_balance,
     fewest_operations,
     why_impossible,
     without_impossible,
 )
-from batchpilot.planning.batching.scope import Scope
+from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.search import Search
-
-# Each lap goes down the whole ladder. A rung gets so many batchings, then so many seconds of the exact model.
-_LAPS = ((4, 0.0), (16, 1.0), (40, 4.0), (100, 16.0), (300, 64.0))
-_EXACT_BEFORE_LOSS = 0.5  # seconds
-_EXACT_OPERATIONS = 40  # on the first lap
-_BEFORE_SALVAGE = 10  # seconds that a running plant waits for a plan for all its orders
+from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.paper.loop import BatchingLoop
+from batchpilot.planning.parameters import FIRST_PLAN
 
 
 def first_plan(problem: Problem, options: PlanOptions, budget: Budget) -> Plan:
@@ -33,7 +34,7 @@ def first_plan(problem: Problem, options: PlanOptions, budget: Budget) -> Plan:
     """
     scope = Scope(problem)
     size = fewest_operations(scope)
-    lenient = replace(_ladder(scope, options)[-1], ships_intermediates=True)
+    lenient = replace(_concessions(scope, options)[-1], ships_intermediates=True)
     cause = why_impossible(lenient, budget)
     if cause and options.partial:
         lenient = without_impossible(lenient, budget)
@@ -42,11 +43,12 @@ def first_plan(problem: Problem, options: PlanOptions, budget: Budget) -> Plan:
     if cause:
         raise Impossible(cause)
     if not (options.partial and scope.orders):
-        return _descend(scope, options, size, budget, _LAPS)
+        return _in_rounds(scope, options, size, budget)
     try:
-        return _descend(scope, options, size, budget.part(min(budget.left * 0.7, _BEFORE_SALVAGE)), _LAPS)
+        patience = budget.part(FIRST_PLAN.all_orders_seconds, share=FIRST_PLAN.all_orders_share)
+        return _in_rounds(scope, options, size, patience)
     except NotFound as failure:
-        return _salvage(scope, options, budget, failure)
+        return _material_by_material(scope, options, budget, failure)
 
 
 def further_plans(problem: Problem, options: PlanOptions, budget: Budget, like: Plan) -> Iterator[Plan]:
@@ -62,68 +64,76 @@ def further_plans(problem: Problem, options: PlanOptions, budget: Budget, like: 
     )
     if problem.spoiled and cannot_balance(scope, budget):
         scope = replace(scope, keeps_spoiled=False)
-    return Search(scope, replace(options, seed=options.seed + 1), len(like.operations)).further(budget)
+    return BatchingLoop(scope, replace(options, seed=options.seed + 1), len(like.operations)).further(budget)
 
 
-def _descend(
-    scope: Scope, options: PlanOptions, size: int, budget: Budget, laps: Sequence[tuple[int, float]]
-) -> Plan:
-    *stricter, last = _ladder(scope, options)
-    rungs = [Search(rung, options, size) for rung in stricter if not cannot_balance(rung, budget)]
-    rungs.append(Search(last, options, size))
-    for lap, (batchings, seconds) in enumerate(laps):
-        for rung in rungs:
-            if plan := rung.first(budget if rung is rungs[-1] else budget.part(budget.left / 3), batchings):
+def restart(incumbent: Incumbent, budget: Budget) -> None:
+    for plan in further_plans(incumbent.problem, incumbent.options, budget, incumbent.best.plan):
+        incumbent.offer(incumbent.scored(plan))
+        if incumbent.settled.is_set():
+            return
+
+
+def _in_rounds(scope: Scope, options: PlanOptions, size: int, budget: Budget, *, brief: bool = False) -> Plan:
+    """A `brief` search has one round, and goes without the exact model."""
+    *stricter, largest = _concessions(scope, options)
+    loops = [BatchingLoop(each, options, size) for each in stricter if not cannot_balance(each, budget)]
+    loops.append(last := BatchingLoop(largest, options, size))
+    for number, (batchings, seconds) in enumerate(FIRST_PLAN.rounds[: 1 if brief else None]):
+        for loop in loops:
+            if plan := loop.first(
+                budget.part(share=1 if loop is last else FIRST_PLAN.strict_share), batchings
+            ):
                 return plan
-            patience = seconds if rung is rungs[-1] else max(seconds / 2, _EXACT_BEFORE_LOSS)
-            exact = budget.part(
-                min(patience, budget.left / (2 if rung is rungs[-1] else 4))
-                if lap or rung.size <= _EXACT_OPERATIONS
-                else 0
-            )
-            if not exact.over and (plan := _exact(rung.scope, exact, options.seed + lap)):
+            if brief or (number == 0 and loop.size > FIRST_PLAN.exact_at_once):
+                continue
+            exact = budget.part(seconds, share=FIRST_PLAN.exact_share)
+            if loop is not last:
+                patience = max(seconds / 2, FIRST_PLAN.exact_before_conceding)
+                exact = budget.part(patience, share=FIRST_PLAN.exact_share / 2)
+            if not exact.over and (plan := _exact(loop.scope, exact, options.seed + number)):
                 return plan
     cause = "the time ran out" if budget.over else "every batching that was tried got stuck"
-    raise NotFound(f"no plan was found: {cause}{_hint(rungs[-1])}. One may still exist")
+    if names := [name for name, _ in last.blamed.most_common(3)]:
+        cause += f", mostly over the stock, tank or shelf life of {', '.join(names)}"
+    raise NotFound(f"no plan was found: {cause}. One may still exist")
 
 
-def _salvage(scope: Scope, options: PlanOptions, budget: Budget, failure: NotFound) -> Plan:
+def _material_by_material(scope: Scope, options: PlanOptions, budget: Budget, failure: NotFound) -> Plan:
     """A plan for as many of the ordered materials as can be added one by one, the weightiest first."""
     best: Plan | None = None
     made: list[str] = []
     for material in dict.fromkeys(order.material for order in by_weight(scope.orders)):
         missed = [order for order in scope.orders if order.material not in (*made, material)]
-        left_out = (*scope.given_up.left_out, *(Shortfall(order.id, str(failure)) for order in missed))
-        rest = replace(scope, given_up=replace(scope.given_up, left_out=left_out))
+        rest = scope.leaving_out(missed, str(failure))
         with suppress(NotFound):
-            best = _descend(rest, options, _EXACT_OPERATIONS + 1, budget.part(budget.left / 2), _LAPS[:1])
+            best = _in_rounds(rest, options, 0, budget.part(share=FIRST_PLAN.material_share), brief=True)
             made.append(material)
     if best is None:
         raise failure
     return best
 
 
-def _ladder(scope: Scope, options: PlanOptions) -> list[Scope]:
+def _concessions(scope: Scope, options: PlanOptions) -> list[Scope]:
     """Ever larger concessions, leaving out those that would change nothing."""
-    problem, rungs = scope.problem, [scope]
+    problem, scopes = scope.problem, [scope]
     shipping = replace(scope, ships_intermediates=True)
     if any(shipping.shipped(name) > scope.shipped(name) for name in problem.demand):
-        rungs.append(shipping)
+        scopes.append(shipping)
     if any(problem.spoiled.values()):
-        rungs.append(replace(rungs[-1], keeps_spoiled=False))
+        scopes.append(replace(scopes[-1], keeps_spoiled=False))
     # A plan for an idle plant with fresh stock writes nothing off: its file could not say so.
     live = options.partial or any(lot.made < problem.now for lot in scope.lots)
     if live and any(scope.perishes(lot.material) for lot in scope.lots):
-        rungs.append(replace(rungs[-1], keeps_spoiled=False, may_write_off=True))
+        scopes.append(replace(scopes[-1], keeps_spoiled=False, may_write_off=True))
     if scope.under_way:
-        rungs.append(replace(rungs[-1], keeps_spoiled=False, may_dispose=True))
-    return rungs
+        scopes.append(replace(scopes[-1], keeps_spoiled=False, may_dispose=True))
+    return scopes
 
 
 def _exact(scope: Scope, budget: Budget, seed: int) -> Plan | None:
-    from batchpilot.planning.cpsat.exact import (
-        find_plan,
-    )  # CP-SAT takes longer to load than most plans to make
+    # CP-SAT takes longer to load than most plans to make.
+    from batchpilot.planning.windows.exact import find_plan
 
     rest = replace(scope.problem, orders=tuple(scope.orders), lots=tuple(scope.lots))
     shipping = frozenset(name for name in scope.demand if scope.shipped(name))
@@ -131,8 +141,3 @@ def _exact(scope: Scope, budget: Budget, seed: int) -> Plan | None:
         return None
     plan = assemble(scope.problem, found.operations, like=scope.given_up)
     return None if violations(scope.problem, plan) else plan
-
-
-def _hint(search: Search) -> str:
-    names = [name for name, _ in search.blamed.most_common(3)]
-    return f", mostly over the stock, tank or shelf life of {', '.join(names)}" if names else ""

@@ -11,10 +11,10 @@ from batchpilot.model.check import violations
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import NotFound, Plan, PlanOptions, Problem
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.cpsat.grid import run_time
-from batchpilot.planning.improve import Improver
-from batchpilot.planning.record import Record
+from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.retime import left_shifted
+from batchpilot.planning.windows.grid import run_time
+from batchpilot.planning.windows.search import WindowSearch
 
 Factors = Mapping[str, Sequence[float]]
 _MOST_RETIMINGS = 8
@@ -37,18 +37,20 @@ def with_hindsight(
     if not plans:
         raise NotFound("no seed can be run with these durations and outages")
     # Leaving a batch out would give the later ones of its task other durations.
-    record = Record(problem, options, min(plans, key=lambda plan: plan.end(problem.now)), keeps_surplus=True)
-    _Hindsight(record, factors).run(budget)
-    return record.best.plan
+    incumbent = Incumbent(
+        problem, options, min(plans, key=lambda plan: plan.end(problem.now)), keeps_surplus=True
+    )
+    _Hindsight(incumbent, factors).run(budget)
+    return incumbent.best.plan
 
 
-class _Hindsight(Improver):
-    def __init__(self, record: Record, factors: Factors) -> None:
-        super().__init__(record, record.options.seed, partial(_factor, factors))
+class _Hindsight(WindowSearch):
+    def __init__(self, incumbent: Incumbent, factors: Factors) -> None:
+        super().__init__(incumbent, incumbent.options.seed, partial(_factor, factors))
         self._factors = factors
 
     def _checked(self, plan: Plan) -> Plan | None:
-        return _as_it_would_run(self._record.problem, plan, self._factors)
+        return _as_it_would_run(self._incumbent.problem, plan, self._factors)
 
 
 def _factor(factors: Factors, task: str, turn: int) -> float:

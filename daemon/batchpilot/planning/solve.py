@@ -1,4 +1,9 @@
-"""Plans a problem by the chosen method, within the chosen limits."""
+"""Plans a problem by the chosen method, within the chosen limits.
+
+Both methods begin with the first plan that the paper's method finds. `priority-rule` then restarts that
+method until the time is up; `best` improves the plan by windows. Every plan goes through the incumbent,
+which keeps the cheapest, clears it of surplus and reports it.
+"""
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -6,10 +11,9 @@ from collections.abc import Callable, Mapping, Sequence
 from batchpilot.model.check import violations
 from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.first_plan import first_plan
-from batchpilot.planning.record import Record
-
-_PATIENCE = 30  # seconds to find any plan, when the limit asks for the first one only
+from batchpilot.planning.first_plan import first_plan, restart
+from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.parameters import FIRST_PLAN
 
 
 def solve(
@@ -28,19 +32,19 @@ def solve(
     if start_from is None or violations(problem, start_from):
         # A running plant is better served by a late plan than by one that leaves orders out.
         patient = budget.by_work or options.partial or not budget.limit
-        patience = Budget(max(_PATIENCE, budget.limit), by_work=budget.by_work, stop=budget.stop)
+        patience = Budget(max(FIRST_PLAN.patience, budget.limit), by_work=budget.by_work, stop=budget.stop)
         start_from = first_plan(problem, options, patience if patient else budget)
         budget.spend(patience.used if budget.by_work else 0)
-    record = Record(problem, options, start_from, on_plan)
-    if budget.over or not record.best.plan.operations:
-        return record.with_bound(record.best.plan)
+    incumbent = Incumbent(problem, options, start_from, on_plan)
+    if budget.over or not incumbent.best.plan.operations:
+        return incumbent.with_bound(incumbent.best.plan)
     if options.method == "priority-rule":
-        record.restart(budget)
-        return record.best.plan
+        restart(incumbent, budget)
+        return incumbent.best.plan
     # CP-SAT takes longer to load than the first plan takes to make.
     from batchpilot.planning.best import best_plan
 
-    return record.with_bound(best_plan(record, budget))
+    return incumbent.with_bound(best_plan(incumbent, budget))
 
 
 def solve_with_hindsight(

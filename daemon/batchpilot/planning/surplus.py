@@ -22,16 +22,16 @@ from batchpilot.planning.retime import left_shifted
 
 def without_surplus(problem: Problem, plan: Plan) -> Plan:
     """The plan less each batch or chain that can be left out with no order filled later. It stays checked."""
-    needed = {op.id for op in problem.committed} | {op.id for op in problem.previous if op.pinned}
     lean = plan
-    while leaner := _Removal(problem, lean, needed).any_removed():
+    while leaner := _Removal(problem, lean).any_removed():
         lean = leaner
     return plan if lean is plan else left_shifted(problem, lean) or lean
 
 
 class _Removal:
-    def __init__(self, problem: Problem, plan: Plan, fixed: set[str]) -> None:
+    def __init__(self, problem: Problem, plan: Plan) -> None:
         self._problem, self._plan = problem, plan
+        fixed = {*problem.committed_ids, *problem.pinned}
         self._free = {op.id: op for op in plan.operations if op.id not in fixed}
         self._ledgers = ledgers(problem, plan)
         self._done = completions(plan.shipments, plan.left_out)

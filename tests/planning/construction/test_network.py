@@ -1,16 +1,16 @@
-from batchpilot.planning.batching.batches import Batch, Batching, Train
-from batchpilot.planning.batching.scope import Scope
-from batchpilot.planning.priority_rule.network import Network
+from batchpilot.planning.balance.scope import Scope
+from batchpilot.planning.paper.batching.batches import Batching, SizedBatch, Train
+from batchpilot.planning.paper.event_network import EventNetwork
 from tests.planning.construction.plants import two_steps
 from tests.support.random_plants import HOUR
 
 
 def network(middle, given, taken):
     """Operations 0 and 1 mix, and the rest pack."""
-    mix = Batch("mix", given, {"feed": given}, {"base": given}, ("mixer",))
-    pack = Batch("pack", taken, {"base": taken}, {"cans": taken}, ("line",))
+    mix = SizedBatch("mix", given, {"feed": given}, {"base": given}, ("mixer",))
+    pack = SizedBatch("pack", taken, {"base": taken}, {"cans": taken}, ("line",))
     trains = Train((mix,), 2), Train((pack,), 2 * given // taken)
-    return Network(Scope(two_steps(middle=middle)), Batching(trains))
+    return EventNetwork(Scope(two_steps(middle=middle)), Batching(trains))
 
 
 def test_material_arcs_tie_a_consumer_to_the_last_producer_that_it_needs():

@@ -1,18 +1,15 @@
 """Independent runs, spread over the cores."""
 
-import os
 import signal
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from typing import Self, TypeVar
 
+from batchpilot.planning.budget import cores
+
 Key = TypeVar("Key")
 Result = TypeVar("Result")
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Workers:

@@ -1,0 +1,200 @@
+"""Proofs that orders cannot be made, in the plant's words.
+
+They rest on a relaxation: whole numbers of batches of any sizes, with no time and no order among them.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+from batchpilot.model.base import MOST_OPERATIONS, InputError
+from batchpilot.model.orders import Order
+from batchpilot.model.plant import share_range
+from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.planning.balance.linear import Terms, Undecided, scaled
+from batchpilot.planning.balance.scope import Scope
+from batchpilot.planning.balance.totals import Balance
+from batchpilot.planning.budget import Budget
+from batchpilot.planning.parameters import MilpEffort
+
+Rule = Literal["feed", "tanks", "transfers"]  # each is checked together with those before it
+_RULES: tuple[Rule, ...] = ("feed", "tanks", "transfers")
+
+
+def fewest_operations(scope: Scope) -> int:
+    """About the least that the orders need, or 0 if they do not balance. Refuses too many."""
+    model = _Relaxation(scope, "feed", lenient=False)
+    for count in model.counts:
+        model.costs[count] = 1
+    try:
+        values = model.relaxed()
+    except Undecided:
+        return 0
+    least = sum(math.ceil(values[count] - TOLERANCE) for count in model.counts) if values else 0
+    if least > MOST_OPERATIONS:
+        raise InputError(
+            f"the orders need about {least:,} batches, and at most {MOST_OPERATIONS:,} can be planned at once"
+        )
+    return least
+
+
+def by_weight(orders: Iterable[Order]) -> list[Order]:
+    return sorted(orders, key=lambda order: (-order.priority, order.due or NEVER))
+
+
+def cannot_balance(scope: Scope, budget: Budget) -> bool:
+    try:
+        return _Relaxation(scope, "transfers", lenient=False).solve(budget, MilpEffort(gap=1)) is None
+    except Undecided:
+        return False
+
+
+def why_impossible(scope: Scope, budget: Budget) -> str | None:
+    """The cause, or None where there is no proof."""
+    for op in scope.problem.pinned.values():
+        if op.unit not in scope.modes[op.task]:
+            return f"{op.id} is pinned to {op.unit}, which is out of service"
+    for name, ordered in scope.demand.items():
+        if ordered > scope.supply[name] + TOLERANCE and not scope.producers[name]:
+            lack = f"{ordered:g} of {name} is ordered and there is {scope.supply[name]:g}"
+            return f"{lack}: {', and '.join(_no_route(scope, name))}"
+    if not cannot_balance(scope, budget):
+        return None
+    for rule in _RULES:
+        model = _Relaxation(scope, rule, lenient=True)
+        try:
+            values = model.solve(budget, MilpEffort(gap=0))
+        except Undecided:
+            continue
+        if values and (
+            causes := [text.format(values[n]) for n, text in model.breaches if values[n] > TOLERANCE]
+        ):
+            return "; ".join(dict.fromkeys(causes))
+    return "no numbers and sizes of batches fill the orders with the feed and the tanks that there are"
+
+
+def without_impossible(scope: Scope, budget: Budget) -> Scope:
+    """Leaves out orders until the rest cannot be proven impossible. Weighty and urgent ones go last."""
+    pending = [by_weight(scope.orders)]
+    while pending:
+        orders = pending.pop()
+        so_far = scope.leaving_out((order for later in pending for order in later), "")
+        if (cause := why_impossible(so_far, budget)) and len(orders) > 1:
+            pending += [orders[len(orders) // 2 :], orders[: len(orders) // 2]]
+        elif cause:
+            scope = scope.leaving_out(orders, cause)
+    return scope
+
+
+def _no_route(scope: Scope, material: str) -> Iterator[str]:
+    """Follows the first missing input upstream."""
+    plant, seen = scope.plant, {material}
+    while makers := plant.producers[material]:
+        task = next((name for name in makers if scope.modes[name]), None)
+        if task is None:
+            units = list(dict.fromkeys(unit for name in makers for unit in plant.tasks[name].units))
+            down = all(scope.problem.calendar.down_for_good(unit, NEVER) for unit in units)
+            state = "out of service" if down else "never open for long enough"
+            verb = "are" if units[1:] else "is"
+            yield f"{material} is made only on {', '.join(units)}, which {verb} {state}"
+            return
+        lacking = [name for name in scope.lacking(task, scope.supply) if not scope.producers[name]]
+        if not lacking:
+            break
+        yield f"{task} needs {lacking[0]} to make {material}"
+        material = lacking[0]
+        if material in seen:
+            yield f"there is too little {material} in stock to start that loop"
+            return
+        seen.add(material)
+    if len(seen) > 1 and scope.supply[material]:
+        yield f"the {scope.supply[material]:g} of {material} that there is does not fill the smallest batch"
+    else:
+        yield f"no task makes {material}"
+
+
+class _Relaxation(Balance):
+    """With `lenient`, `rule` may be broken, as little as can be."""
+
+    def __init__(self, scope: Scope, rule: Rule, *, lenient: bool) -> None:
+        super().__init__(scope)
+        self.costs = [0] * len(self.costs)
+        self.counts: list[int] = []
+        self.breaches: list[tuple[int, str]] = []  # a variable, and what it means if positive
+        self._rule, self._lenient = rule, lenient
+        self._most = {side: self._most_at_once(side) for side in ("inputs", "outputs")}
+        for task in scope.tasks:
+            for mode in scope.modes[task].values():
+                count, total = self.variable(integer=True), self.variable()
+                self.counts.append(count)
+                self.require([(total, 1), (count, -mode.min_batch)], low=0)
+                self.require([(total, 1), (count, -mode.max_batch)], high=0)
+                flows = self.run(task, total)
+                if rule == "transfers":
+                    self._limit_transfers(task, count, flows.inputs, flows.outputs)
+        for name, material in scope.plant.materials.items():
+            if not material.unlimited:
+                self._limit_stock(name)
+
+    def _breach(self, rule: Rule, *text: str) -> Terms:
+        """`text` is what comes before the amount and, if that is to be named, after it."""
+        if not (self._lenient and rule == self._rule):
+            return []
+        template = "{:.4g}".join(part.replace("{", "{{").replace("}", "}}") for part in text)
+        self.breaches.append((self.variable(cost=1), template))
+        return [(self.breaches[-1][0], 1)]
+
+    def _limit_stock(self, name: str) -> None:
+        scope, change = self.scope, self.change[name]
+        supply, tank = scope.supply[name], scope.tank(name)
+        is_feed = scope.producers[name] == scope.returns.get(name, [])
+        more = self._breach("feed", f"too little {name}: there is {supply:g}, and the orders need ", " more")
+        self.require(change + (more if is_feed else []), low=scope.demand.get(name, 0) - supply - TOLERANCE)
+        if self._rule != "feed" and tank < math.inf:
+            place = f"than fits its tank of {tank:g}" if tank else "than can be taken, and it has no tank"
+            excess = self._breach("tanks", "the batches that fill the orders leave ", f" more {name} {place}")
+            # A delivery may overfill a tank, and stock that ages may be written off.
+            now = scope.problem.now
+            exempt = sum(
+                lot.quantity
+                for lot in scope.lots
+                if lot.material == name
+                and (lot.arrives > now or (scope.may_write_off and scope.perishes(name)))
+            )
+            self.require(
+                change + scaled(excess, -1), high=scope.most_left(name) + exempt - supply + TOLERANCE
+            )
+
+    def _limit_transfers(
+        self, task: str, count: int, inputs: dict[str, Terms], outputs: dict[str, Terms]
+    ) -> None:
+        """One batch moves no more than the tank holds, plus what other units move at the same instant."""
+        scope = self.scope
+        for name, terms in (*inputs.items(), *outputs.items()):
+            tank, spec = scope.tank(name), scope.plant.materials[name]
+            if tank == math.inf:
+                continue
+            place = f"its tank of {tank:g}" if tank else "no tank"
+            if terms is inputs.get(name):
+                most = tank + self._most["outputs"][name] + scope.supply[name]
+                text = f"a batch of {task} takes more {name} than there can be at once, with {place}"
+            else:
+                passes_on = self._most["inputs"][name] + scope.shipped(name)
+                most = tank + (0 if spec.quarantine and not scope.plant.hold_in_units else passes_on)
+                text = f"a batch of {task} makes more {name} than can be taken from it at once, with {place}"
+            self.require(
+                [*terms, (count, -most - TOLERANCE), *scaled(self._breach("transfers", text), -1)], high=0
+            )
+
+    def _most_at_once(self, side: str) -> dict[str, float]:
+        by_unit: dict[tuple[str, str], float] = defaultdict(float)
+        for task in self.scope.tasks:
+            for name, share in getattr(self.scope.plant.tasks[task], side).items():
+                for unit, mode in self.scope.modes[task].items():
+                    by_unit[name, unit] = max(by_unit[name, unit], share_range(share)[1] * mode.max_batch)
+        totals: dict[str, float] = defaultdict(float)
+        for (name, _), amount in by_unit.items():
+            totals[name] += amount
+        return totals

@@ -1,0 +1,194 @@
+"""Chooses a window, solves it, and keeps the result if it is no worse."""
+
+import random
+from concurrent.futures import Executor
+
+from batchpilot.model.check import violations
+from batchpilot.model.cost import change_price
+from batchpilot.model.problem import Plan
+from batchpilot.model.shipping import completions, weighted_lateness
+from batchpilot.planning.assembly import assemble
+from batchpilot.planning.budget import Budget
+from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.parameters import BEST, WINDOWS, WORK, NeighbourhoodParameters
+from batchpilot.planning.retime import left_shifted
+from batchpilot.planning.windows.cutting import Factor, WindowCutter
+from batchpilot.planning.windows.model import WindowModel
+from batchpilot.planning.windows.neighbourhoods import Operations, Select, Selection, Selections
+from batchpilot.planning.windows.objective import Goal, TieBreak
+from batchpilot.planning.windows.solution import Solution, applied
+from batchpilot.planning.windows.window import PlanWindow
+
+_REORDERING: tuple[TieBreak, ...] = ("random", "soon")
+_REBATCHING: tuple[TieBreak, ...] = ("lean", "lean", *_REORDERING)
+
+
+class _Neighbourhood:
+    """A kind of window, sized so that most of its solves run to the end, and used more while it pays."""
+
+    def __init__(
+        self, select: Select, tie_breaks: tuple[TieBreak, ...], start: NeighbourhoodParameters
+    ) -> None:
+        self.select, self.tie_breaks = select, tie_breaks
+        self.share, self.size, self.success = start.share, start.size, start.success
+
+    @property
+    def weight(self) -> float:
+        return self.share * (1 + WINDOWS.success_weight * self.success)
+
+    def resize(self, exhausted: bool, operations: int) -> None:
+        size = self.size * (WINDOWS.grow if exhausted else WINDOWS.shrink)
+        self.size = max(WINDOWS.least_size, min(size, operations))
+
+
+class WindowSearch:
+    """One thread's search through plans of equal or better cost."""
+
+    def __init__(self, incumbent: Incumbent, seed: int, factor: Factor | None = None) -> None:
+        self._incumbent, self._problem, self._rng = incumbent, incumbent.problem, random.Random(seed)
+        stable = incumbent.options.strategy == "stability" and bool(self._problem.previous)
+        self._price = change_price(self._problem, incumbent.options) if stable else 0
+        self._cutter = WindowCutter(self._problem, self._rng, stable, factor)
+        self._selections = selections = Selections(self._problem.plant, self._rng)
+        self._resequence = _Neighbourhood(selections.resequence, _REORDERING, WINDOWS.resequence)
+        self._late_order = _Neighbourhood(self._late_route, ("soon",), WINDOWS.late_order)
+        self._neighbourhoods = [
+            self._resequence,
+            _Neighbourhood(selections.window, _REBATCHING, WINDOWS.rebatch),
+            _Neighbourhood(selections.line, _REBATCHING, WINDOWS.related),
+            _Neighbourhood(selections.units, _REBATCHING, WINDOWS.related),
+            _Neighbourhood(selections.shake, _REORDERING, WINDOWS.shake),
+        ]
+        self._current = incumbent.best
+        self._failures = 0
+
+    def run(self, budget: Budget) -> None:
+        while self._goes_on(budget):
+            self._step(budget)
+
+    def run_long(self, budget: Budget, threads: Executor | None) -> None:
+        """For a long plan, whose check costs more than a solve: several windows are solved for each check."""
+        while self._goes_on(budget):
+            if self._rng.random() < WINDOWS.several:
+                self._several_steps(budget, threads)
+            else:
+                self._step(budget)
+
+    def tidy(self, budget: Budget) -> None:
+        """Less cleaning, holding and surplus, at the same makespan."""
+        for _ in range(BEST.tidy_windows):
+            if budget.left <= self._checking:
+                return
+            self._current = self._incumbent.best
+            plan = self._current.plan
+            far = len(plan.operations) < WINDOWS.tidy_far_below
+            window = self._cutter.part(plan, self._selections.window, WINDOWS.tidy_size, 0, far=far)
+            model = WindowModel(self._problem, window, self._goal("tidy"))
+            result = model.run(
+                self._solving(budget, 2 * WINDOWS.seconds), self._rng.getrandbits(30), breaks_ties=True
+            )
+            if result.solution:
+                self._consider([(window, result.solution)], budget)
+            if result.exhausted and len(plan.operations) <= WINDOWS.tidy_size:
+                return
+
+    def solve_whole(self, budget: Budget, workers: int, by_pairs: bool = False) -> None:
+        """For problems that the model holds in full, so that its bound is a proof."""
+        window = self._cutter.whole(self._incumbent.best.plan)
+        result = WindowModel(self._problem, window, self._goal("none"), by_pairs=by_pairs).run(
+            self._solving(budget, budget.left),
+            self._rng.getrandbits(30),
+            workers=workers,
+            thorough=True,
+            on_solution=lambda solution: self._consider([(window, solution)], budget),
+        )
+        if result.solution:
+            self._incumbent.prove(result.bound)
+
+    @property
+    def _checking(self) -> float:
+        return WORK.checking * len(self._current.plan.operations)
+
+    def _solving(self, budget: Budget, limit: float) -> Budget:
+        """Leaves the time to check the result."""
+        return budget.part(max(0, min(limit, budget.left - self._checking)))
+
+    def _goes_on(self, budget: Budget) -> bool:
+        if self._incumbent.best.rank < self._current.rank:
+            self._current, self._failures = self._incumbent.best, self._failures // 2
+        return budget.left > self._checking and not self._incumbent.settled.is_set()
+
+    def _step(self, budget: Budget) -> None:
+        before, rng = self._current, self._rng
+        kinds = [*self._neighbourhoods, self._late_order] if before.cost.lateness else self._neighbourhoods
+        (kind,) = rng.choices(kinds, [kind.weight for kind in kinds])
+        far = rng.random() < WINDOWS.far
+        window = self._cutter.part(before.plan, kind.select, round(kind.size), self._overrun(), far=far)
+        stalled = self._failures > WINDOWS.failures_to_refine
+        if kind is self._late_order or (stalled and rng.random() < WINDOWS.refine):
+            window.fineness = 2
+        tie_break = rng.choice(kind.tie_breaks)
+        if solution := self._solve(window, kind, tie_break, rng.getrandbits(30), budget):
+            self._consider([(window, solution)], budget)
+        improved = self._current.rank < before.rank
+        kind.success = WINDOWS.success_memory * kind.success + (1 - WINDOWS.success_memory) * improved
+        self._failures = self._failures // 2 if improved else self._failures + 1
+
+    def _late_route(self, ops: Operations, count: int) -> Selection:
+        plan = self._current.plan
+        orders, done = self._problem.orders, completions(plan.shipments, plan.left_out)
+        (order,) = self._rng.choices(orders, [weighted_lateness([order], done) for order in orders])
+        return self._selections.route(ops, count, order.material)
+
+    def _several_steps(self, budget: Budget, threads: Executor | None) -> None:
+        kind, rng = self._resequence, self._rng
+        windows = self._cutter.apart(self._current.plan, kind.select, round(kind.size), WINDOWS.most_at_once)
+        seeds = [rng.getrandbits(30) for _ in windows]
+
+        def solve(window: PlanWindow, seed: int) -> Solution | None:
+            in_time = budget.left > 2 * self._checking
+            return self._solve(window, kind, "soon", seed, budget) if in_time else None
+
+        solutions = list(threads.map(solve, windows, seeds) if threads else map(solve, windows, seeds))
+        if solved := [(window, found) for window, found in zip(windows, solutions, strict=True) if found]:
+            self._consider(solved, budget)
+
+    def _solve(
+        self, window: PlanWindow, kind: _Neighbourhood, tie_break: TieBreak, seed: int, budget: Budget
+    ) -> Solution | None:
+        """First for the cost alone, which is far quicker to prove; then briefly with the tie-break."""
+        model = WindowModel(self._problem, window, self._goal(tie_break, seed))
+        patience = min(1 + self._failures / WINDOWS.failures_to_double, WINDOWS.most_patience)
+        result = model.run(self._solving(budget, WINDOWS.seconds * patience), seed)
+        kind.resize(result.exhausted, len(window.plan.operations))
+        if result.solution is None or budget.left <= self._checking:
+            return result.solution
+        briefly = self._solving(budget, WINDOWS.tie_break_seconds * patience)
+        return model.run(briefly, seed, breaks_ties=True).solution or result.solution
+
+    def _goal(self, tie_break: TieBreak, seed: int = 0) -> Goal:
+        incumbent = self._incumbent
+        return Goal(tie_break, self._price, incumbent.options.frozen_window, incumbent.bound or 0, seed)
+
+    def _overrun(self) -> int:
+        """A longer plan may be the price of less lateness or fewer changes."""
+        *faults, length = self._current.rank
+        plan = self._current.plan
+        makespan = plan.end(self._problem.now) - self._problem.now
+        if any(faults):
+            longest = max(op.finish - op.start for op in plan.operations)
+            overrun = self._rng.choice(WINDOWS.overruns) * longest
+            return min(overrun, makespan + WINDOWS.overrun_margin * longest)
+        return round(min(length - makespan, WINDOWS.stable_overrun * makespan))
+
+    def _consider(self, solved: list[tuple[PlanWindow, Solution]], budget: Budget) -> None:
+        budget.spend(self._checking)
+        plan = assemble(self._problem, applied(solved), like=solved[0][0].plan)
+        if checked := self._checked(plan):
+            found = self._incumbent.scored(checked)
+            if found.rank <= self._current.rank:
+                self._current = found
+                self._incumbent.offer(found)
+
+    def _checked(self, plan: Plan) -> Plan | None:
+        return left_shifted(self._problem, plan) or (None if violations(self._problem, plan) else plan)
