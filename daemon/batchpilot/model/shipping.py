@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate, permutations
 
@@ -41,14 +42,14 @@ def shipments(problem: Problem, plan: Plan) -> tuple[Shipment, ...]:
 
 
 def overflows(ledger: Ledger, tank: float) -> Totals:
-    """The unloads that would overfill the tank if nothing shipped, and how much must have left by each."""
+    """The unloads that overfill the tank, spoiled stock included, and by how much."""
     if tank == math.inf:
         return []
     change: dict[int, float] = defaultdict(float)
     for lot in ledger.inflows:
         change[lot.arrives] += lot.quantity
     for draw in ledger.outflows:
-        change[draw.time] -= 0 if draw.node[0] == "ship" else draw.quantity
+        change[draw.time] -= draw.quantity
     unloads = {lot.arrives for lot in ledger.inflows if lot.node[0] == "unload"}
     times, room = sorted(change), tank - ledger.spoiled
     levels = zip(times, accumulate(change[time] for time in times), strict=True)
@@ -59,7 +60,7 @@ def making_room(problem: Problem, plan: Plan) -> tuple[Shipment, ...]:
     """The shipments of those materials whose tanks would overflow without them."""
     materials = problem.plant.materials
     limited = {part.material for part in plan.shipments if materials[part.material].tank < math.inf}
-    stock = ledgers(problem, plan) if limited else {}
+    stock = ledgers(problem, replace(plan, shipments=())) if limited else {}
     full = {name for name in limited if overflows(stock[name], materials[name].tank)}
     return tuple(part for part in plan.shipments if part.material in full)
 

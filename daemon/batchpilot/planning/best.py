@@ -22,7 +22,7 @@ from batchpilot.planning.windows.search import WindowSearch
 def best_plan(incumbent: Incumbent, budget: Budget) -> Plan:
     problem, options = incumbent.problem, incumbent.options
     if not incumbent.best.plan.left_out and budget.limit >= BEST.bound_from:
-        incumbent.prove(lower_bound(problem, budget.part(share=BEST.bound_share)))
+        incumbent.prove(lower_bound(problem, budget.part(BEST.bound_seconds, share=BEST.bound_share)))
     seconds, share = BEST.finishing_seconds
     finishing = min(BEST.finishing_share * budget.left, seconds + share * budget.left)
     searching = budget.part(budget.left - finishing)

@@ -13,14 +13,9 @@ from batchpilot.model.check import violations
 from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem
 from batchpilot.model.shipping import making_room
 from batchpilot.planning.assembly import assemble
-from batchpilot.planning.balance.causes import (
-    by_weight,
-    cannot_balance,
-    fewest_operations,
-    why_impossible,
-    without_impossible,
-)
+from batchpilot.planning.balance.causes import by_weight, cannot_balance, why_impossible, without_impossible
 from batchpilot.planning.balance.scope import Scope
+from batchpilot.planning.balance.whole_batches import fewest_operations
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.paper.loop import BatchingLoop

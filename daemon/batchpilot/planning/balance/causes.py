@@ -1,43 +1,23 @@
-"""Proofs that orders cannot be made, in the plant's words.
-
-They rest on a relaxation: whole numbers of batches of any sizes, with no time and no order among them.
-"""
+"""Proofs that orders cannot be made, in the plant's words. They rest on the balance in whole batches."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
-from batchpilot.model.base import MOST_OPERATIONS, InputError
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import share_range
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.balance.linear import Terms, Undecided, scaled
 from batchpilot.planning.balance.scope import Scope
-from batchpilot.planning.balance.totals import Balance
+from batchpilot.planning.balance.totals import Flows
+from batchpilot.planning.balance.whole_batches import WholeBatches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.parameters import MilpEffort
 
 Rule = Literal["feed", "tanks", "transfers"]  # each is checked together with those before it
 _RULES: tuple[Rule, ...] = ("feed", "tanks", "transfers")
-
-
-def fewest_operations(scope: Scope) -> int:
-    """About the least that the orders need, or 0 if they do not balance. Refuses too many."""
-    model = _Relaxation(scope, "feed", lenient=False)
-    for count in model.counts:
-        model.costs[count] = 1
-    try:
-        values = model.relaxed()
-    except Undecided:
-        return 0
-    least = sum(math.ceil(values[count] - TOLERANCE) for count in model.counts) if values else 0
-    if least > MOST_OPERATIONS:
-        raise InputError(
-            f"the orders need about {least:,} batches, and at most {MOST_OPERATIONS:,} can be planned at once"
-        )
-    return least
 
 
 def by_weight(orders: Iterable[Order]) -> list[Order]:
@@ -115,27 +95,18 @@ def _no_route(scope: Scope, material: str) -> Iterator[str]:
         yield f"no task makes {material}"
 
 
-class _Relaxation(Balance):
+class _Relaxation(WholeBatches):
     """With `lenient`, `rule` may be broken, as little as can be."""
 
     def __init__(self, scope: Scope, rule: Rule, *, lenient: bool) -> None:
-        super().__init__(scope)
-        self.costs = [0] * len(self.costs)
-        self.counts: list[int] = []
         self.breaches: list[tuple[int, str]] = []  # a variable, and what it means if positive
         self._rule, self._lenient = rule, lenient
+        super().__init__(scope)
         self._most = {side: self._most_at_once(side) for side in ("inputs", "outputs")}
-        for task in scope.tasks:
-            for mode in scope.modes[task].values():
-                count, total = self.variable(integer=True), self.variable()
-                self.counts.append(count)
-                self.require([(total, 1), (count, -mode.min_batch)], low=0)
-                self.require([(total, 1), (count, -mode.max_batch)], high=0)
-                flows = self.run(task, total)
-                if rule == "transfers":
-                    self._limit_transfers(task, count, flows.inputs, flows.outputs)
-        for name, material in scope.plant.materials.items():
-            if not material.unlimited:
+        for (task, unit), flows in self.flows.items() if rule == "transfers" else ():
+            self._limit_transfers(task, self.counts[task, unit], flows)
+        for name in scope.plant.materials if rule != "feed" else ():
+            if scope.tank(name) < math.inf:
                 self._limit_stock(name)
 
     def _breach(self, rule: Rule, *text: str) -> Terms:
@@ -146,47 +117,41 @@ class _Relaxation(Balance):
         self.breaches.append((self.variable(cost=1), template))
         return [(self.breaches[-1][0], 1)]
 
-    def _limit_stock(self, name: str) -> None:
-        scope, change = self.scope, self.change[name]
-        supply, tank = scope.supply[name], scope.tank(name)
-        is_feed = scope.producers[name] == scope.returns.get(name, [])
-        more = self._breach("feed", f"too little {name}: there is {supply:g}, and the orders need ", " more")
-        self.require(change + (more if is_feed else []), low=scope.demand.get(name, 0) - supply - TOLERANCE)
-        if self._rule != "feed" and tank < math.inf:
-            place = f"than fits its tank of {tank:g}" if tank else "than can be taken, and it has no tank"
-            excess = self._breach("tanks", "the batches that fill the orders leave ", f" more {name} {place}")
-            # A delivery may overfill a tank, and stock that ages may be written off.
-            now = scope.problem.now
-            exempt = sum(
-                lot.quantity
-                for lot in scope.lots
-                if lot.material == name
-                and (lot.arrives > now or (scope.may_write_off and scope.perishes(name)))
-            )
-            self.require(
-                change + scaled(excess, -1), high=scope.most_left(name) + exempt - supply + TOLERANCE
-            )
+    def _further_supply(self, material: str) -> Terms:
+        scope = self.scope
+        if scope.producers[material] != scope.returns.get(material, []):
+            return []  # it is no feed
+        lack = f"too little {material}: there is {scope.supply[material]:g}, and the orders need "
+        return self._breach("feed", lack, " more")
 
-    def _limit_transfers(
-        self, task: str, count: int, inputs: dict[str, Terms], outputs: dict[str, Terms]
-    ) -> None:
+    def _limit_stock(self, name: str) -> None:
+        scope, tank = self.scope, self.scope.tank(name)
+        place = f"than fits its tank of {tank:g}" if tank else "than can be taken, and it has no tank"
+        excess = self._breach("tanks", "the batches that fill the orders leave ", f" more {name} {place}")
+        # A delivery may overfill a tank, and stock that ages may be written off.
+        may_go = scope.may_write_off and scope.perishes(name)
+        lots = (lot for lot in scope.lots if lot.material == name)
+        exempt = sum(lot.quantity for lot in lots if may_go or lot.arrives > scope.problem.now)
+        room = scope.most_left(name) + exempt - scope.supply[name]
+        self.require(self.change[name] + scaled(excess, -1), high=room + TOLERANCE)
+
+    def _limit_transfers(self, task: str, count: int, flows: Flows) -> None:
         """One batch moves no more than the tank holds, plus what other units move at the same instant."""
         scope = self.scope
-        for name, terms in (*inputs.items(), *outputs.items()):
+        for name, terms in (*flows.inputs.items(), *flows.outputs.items()):
             tank, spec = scope.tank(name), scope.plant.materials[name]
             if tank == math.inf:
                 continue
             place = f"its tank of {tank:g}" if tank else "no tank"
-            if terms is inputs.get(name):
+            if terms is flows.inputs.get(name):
                 most = tank + self._most["outputs"][name] + scope.supply[name]
                 text = f"a batch of {task} takes more {name} than there can be at once, with {place}"
             else:
                 passes_on = self._most["inputs"][name] + scope.shipped(name)
                 most = tank + (0 if spec.quarantine and not scope.plant.hold_in_units else passes_on)
                 text = f"a batch of {task} makes more {name} than can be taken from it at once, with {place}"
-            self.require(
-                [*terms, (count, -most - TOLERANCE), *scaled(self._breach("transfers", text), -1)], high=0
-            )
+            excess = self._breach("transfers", text)
+            self.require([*terms, (count, -most - TOLERANCE), *scaled(excess, -1)], high=0)
 
     def _most_at_once(self, side: str) -> dict[str, float]:
         by_unit: dict[tuple[str, str], float] = defaultdict(float)

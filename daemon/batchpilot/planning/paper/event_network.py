@@ -1,4 +1,8 @@
-"""The event-on-node network of a batching, and its strong components."""
+"""The event-on-node network of a batching, and its strong components.
+
+An operation's start and end are tied both ways by its duration, so here they share one node. The arcs
+only say what comes first, and what must be placed together; the timetable keeps the time lags.
+"""
 
 import math
 from collections import defaultdict
@@ -15,8 +19,7 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.paper.batching.batches import Batching, SizedBatch, Train
 from batchpilot.planning.paper.batching.handover import cannot_wait
 
-# Operation n starts at node 2n and ends at node 2n + 1. An arc's weight is a minimum time lag.
-Arc = tuple[int, int, int]
+Arc = tuple[int, int]  # between operations, by their numbers
 
 
 class Shipping(NamedTuple):
@@ -64,17 +67,18 @@ class EventNetwork:
         self.outputs = [scope.limited(batch.outputs) for batch in self.batches]
         self.shipped = {name: self._shipping(name) for name in scope.problem.demand if scope.shipped(name)}
         self.mean_duration = fmean([self.duration(batch, batch.units[0]) for batch in self.batches] or [0])
-        forward = [*self._skeleton(), *(self._material_arcs() if flow_arcs else ())]
         graph: nx.DiGraph[int] = nx.DiGraph()
-        graph.add_weighted_edges_from(forward)
+        graph.add_nodes_from(range(len(self.batches)))
+        graph.add_edges_from(self._order_arcs())
+        graph.add_edges_from(self._material_arcs() if flow_arcs else ())
         # A cycle of these arcs is a batch that needs what only a later batch brings back.
         try:
             order = list(nx.lexicographical_topological_sort(graph))
         except nx.NetworkXUnfeasible:
             order = None
-        self.tails = _tails(graph, order or [], len(self.batches))
-        graph.add_weighted_edges_from(self._backward_arcs())
-        graph.add_weighted_edges_from(self._capacity_arcs() if flow_arcs else ())
+        for run in self._runs:
+            nx.add_cycle(graph, run)
+        graph.add_edges_from(self._capacity_arcs() if flow_arcs else ())
         self.components = self._components(graph, order) if order is not None else None
 
     def duration(self, batch: SizedBatch, unit: str) -> int:
@@ -102,24 +106,14 @@ class EventNetwork:
         total = max(0, min(most, stock + coming - taken))
         return Shipping(total, max(0, total - coming), min(1, total / coming) if coming > TOLERANCE else 0)
 
-    def _skeleton(self) -> Iterator[Arc]:
-        for batch, numbers in self._kinds.items():
-            shortest = min(self.duration(batch, unit) for unit in batch.units)
-            yield from ((2 * n, 2 * n + 1, shortest) for n in numbers)
-            from_end = len(batch.units) == 1
-            yield from ((2 * before + from_end, 2 * after, 0) for before, after in pairwise(numbers))
+    def _order_arcs(self) -> Iterator[Arc]:
+        """Equal batches keep their order, and in a train a giver comes before its taker."""
+        for numbers in self._kinds.values():
+            yield from pairwise(numbers)
         for run in self._runs:
             for giver, taker in combinations(run, 2):
                 if not self.outputs[giver].keys().isdisjoint(self.inputs[taker]):
-                    yield 2 * giver + 1, 2 * taker, 0
-
-    def _backward_arcs(self) -> Iterator[Arc]:
-        for batch, numbers in self._kinds.items():
-            longest = max(self.duration(batch, unit) for unit in batch.units)
-            yield from ((2 * n + 1, 2 * n, -longest) for n in numbers)
-        for run in self._runs:
-            if len(run) > 1:  # these only tie a train together; its time lags are those of its materials
-                yield from ((2 * one, 2 * other, 0) for one, other in pairwise([*run, run[0]]))
+                    yield giver, taker
 
     def _flows(self) -> Iterator[tuple[str, list[SizedBatch], list[SizedBatch]]]:
         givers, takers = defaultdict(list), defaultdict(list)
@@ -134,12 +128,12 @@ class EventNetwork:
         """With one producer: from the last batch that a consumer needs to that consumer."""
         for name, givers, takers in self._flows():
             for taker in takers if len(givers) == 1 else ():
-                making, lag = self._kinds[givers[0]], self.scope.plant.materials[name].quarantine
+                making = self._kinds[givers[0]]
                 for turn, number in enumerate(self._kinds[taker], 1):
                     lacking = turn * taker.inputs[name] - self.supply[name] - TOLERANCE
                     if lacking > 0:
                         needed = min(math.ceil(lacking / givers[0].outputs[name]), len(making))
-                        yield 2 * making[needed - 1] + 1, 2 * number, lag
+                        yield making[needed - 1], number
 
     def _capacity_arcs(self) -> Iterator[Arc]:
         """With one consumer: from the last batch that must make room for a producer to that producer."""
@@ -151,7 +145,7 @@ class EventNetwork:
                     excess = turn * giver.outputs[name] - room - TOLERANCE
                     if excess > 0:
                         needed = min(math.ceil(excess / takers[0].inputs[name]), len(taking))
-                        yield 2 * taking[needed - 1], 2 * number + 1, 0
+                        yield taking[needed - 1], number
 
     def _components(self, graph: "nx.DiGraph[int]", order: list[int]) -> list[Component]:
         position = {node: n for n, node in enumerate(order)}
@@ -161,8 +155,7 @@ class EventNetwork:
         progress |= {n: (k + 0.5) / len(olds) for k, n in enumerate(sorted(olds, key=olds.__getitem__))}
         found, of = [], {}
         for nodes in sorted(nx.strongly_connected_components(graph), key=min):
-            starts = sorted((node for node in nodes if node % 2 == 0), key=position.__getitem__)
-            numbers = [node // 2 for node in starts]
+            numbers = sorted(nodes, key=position.__getitem__)
             component = Component(
                 numbers,
                 progress[numbers[0]],
@@ -203,11 +196,3 @@ class EventNetwork:
 
 def _least(values: Iterable[int | None]) -> int | None:
     return min((value for value in values if value is not None), default=None)
-
-
-def _tails(graph: "nx.DiGraph[int]", order: list[int], operations: int) -> list[int]:
-    """For each operation the longest path from its start to the end of production."""
-    longest = [0] * (2 * operations)
-    for node in reversed(order):
-        longest[node] = max((arc["weight"] + longest[head] for head, arc in graph[node].items()), default=0)
-    return longest[::2]

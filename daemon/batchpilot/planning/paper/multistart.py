@@ -80,10 +80,7 @@ class Multistart:
             return by_old_starts(network, rng, noise)
         if no_plan_yet or (rng.random() < PASSES.by_demand and not self._by_list):
             return by_demand(network, rng, noise)
-        times = self._starts
-        if rng.random() < 0.1 and not self._by_list:
-            times = {number: -tail for number, tail in enumerate(network.tails)}
-        return by_times(network, times, rng, network.mean_duration * rng.choice(PASSES.spreads))
+        return by_times(network, self._starts, rng, network.mean_duration * rng.choice(PASSES.spreads))
 
     def _pass(
         self, order: list[Component], placing: PlacingOptions, budget: Budget

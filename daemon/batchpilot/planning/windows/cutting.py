@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.shipping import making_room
 from batchpilot.planning.parameters import WINDOWS
 from batchpilot.planning.windows.batch_limits import most_batches
 from batchpilot.planning.windows.neighbourhoods import Operations, Select, Selection
@@ -113,20 +114,25 @@ class WindowCutter:
                 spare.loose = leader is None
                 slots.insert(slots.index(leader) + 1 if leader else len(slots), spare)
         gain, loss = (selection.slack, loss) if movable else (0, 0)
+        shipping = frozenset(part.material for part in making_room(self._problem, plan))
         return PlanWindow(
-            plan=plan, slots=slots, head=head, tail=tail, begin=begin, end=end, gain=gain, loss=loss
+            plan=plan,
+            slots=slots,
+            head=head,
+            tail=tail,
+            begin=begin,
+            end=end,
+            gain=gain,
+            loss=loss,
+            shipping=shipping,
         )
 
     def _with_spare(self, plan: Plan, tasks: list[str]) -> list[str]:
         """Each free task gets room for one more batch, and so do some of their neighbours."""
         plant = self._problem.plant
         counts = Counter(op.task for op in plan.operations if op.id not in self._committed)
-        neighbours = dict.fromkeys(
-            other
-            for task in dict.fromkeys(tasks)
-            for name in plant.tasks[task].outputs | plant.tasks[task].inputs
-            for other in plant.producers[name] + plant.consumers[name]
-        )
+        materials = (name for task in tasks for name in plant.tasks[task].outputs | plant.tasks[task].inputs)
+        neighbours = dict.fromkeys(t for m in materials for t in plant.producers[m] + plant.consumers[m])
         chosen = [task for task in neighbours if self._rng.random() < WINDOWS.neighbour_spare]
         return [task for task in dict.fromkeys([*tasks, *chosen]) if counts[task] < self._most[task]]
 

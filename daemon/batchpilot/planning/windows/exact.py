@@ -6,7 +6,8 @@ from batchpilot.model.check import violations
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.times import DAY, NEVER
 from batchpilot.planning.assembly import assemble
-from batchpilot.planning.bounds import fewest_batches
+from batchpilot.planning.balance.scope import Scope
+from batchpilot.planning.balance.whole_batches import fewest_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.parameters import FIRST_PLAN
 from batchpilot.planning.windows.batch_limits import most_batches
@@ -19,7 +20,7 @@ def find_plan(
     problem: Problem, budget: Budget, seed: int = 0, shipping: frozenset[str] = frozenset()
 ) -> Plan | None:
     """Tries ever more batches, finer sizes and longer searches. None proves nothing."""
-    if (fewest := fewest_batches(problem)) is None:
+    if (fewest := fewest_batches(Scope(problem), budget)) is None:
         return None
     most, attempts = most_batches(problem), list(FIRST_PLAN.exact_models)
     for turn in count():

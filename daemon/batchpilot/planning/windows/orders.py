@@ -6,8 +6,7 @@ from collections import defaultdict
 from batchpilot.model.orders import Order
 from batchpilot.model.shipping import completions
 from batchpilot.planning.windows.batches import WindowVariables
-from batchpilot.planning.windows.levels import MaterialLevels
-from batchpilot.planning.windows.reservoir import Flow
+from batchpilot.planning.windows.reservoir import Flow, MaterialLevels
 from batchpilot.planning.windows.terms import Moment, Quantity
 
 

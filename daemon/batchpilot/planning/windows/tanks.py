@@ -4,15 +4,12 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from itertools import accumulate
 
 from batchpilot.model.movements import Ledger, Node, ledgers
 from batchpilot.model.shipping import overflows
-from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.windows.batches import BatchVariables, WindowVariables
-from batchpilot.planning.windows.levels import MaterialLevels, Reservoir
 from batchpilot.planning.windows.orders import OrderRules
-from batchpilot.planning.windows.reservoir import Flow, never_negative
+from batchpilot.planning.windows.reservoir import Flow, MaterialLevels, Reservoir, never_negative
 from batchpilot.planning.windows.terms import Condition, Moment, Quantity, negated
 
 
@@ -50,7 +47,7 @@ class TankRules:
         self._settled_flows(ledger, levels, drains)
         for batch in touching:
             self._batch_flows(name, batch, levels, drains)
-        if ordered and not drains and (name in window.shipping or overflows(ledger, spec.tank)):
+        if ordered and not drains and name in window.shipping:
             self._demand.add_shipments(name, levels)
         else:
             self._demand.add_orders(name, levels)
@@ -145,9 +142,7 @@ class TankRules:
     ) -> None:
         # Spoiled stock keeps its room, unless the plan already counts on its being dumped.
         tank = self._problem.plant.materials[name].tank
-        spoiled = (
-            ledger.spoiled if ledger.spoiled and _peak(ledger) + ledger.spoiled <= tank + TOLERANCE else 0
-        )
+        spoiled = ledger.spoiled if ledger.spoiled and not overflows(ledger, tank) else 0
         room.level -= spoiled
         never_negative(self._terms, room.level, *room.flows(), left_at_end=room.needed_later())
         if drained is not None:
@@ -188,9 +183,3 @@ class TankRules:
 
         needed = fresh.needed_later(max(later) - 1) if later else 0
         never_negative(terms, fresh.level, gains, losses, left_at_end=needed or None, matters=drawn_after)
-
-
-def _peak(ledger: Ledger) -> float:
-    moves = [(lot.arrives, lot.quantity) for lot in ledger.inflows]
-    moves += [(draw.time, -draw.quantity) for draw in ledger.outflows]
-    return max(accumulate(amount for _, amount in sorted(moves)), default=0)

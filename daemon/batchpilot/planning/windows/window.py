@@ -44,5 +44,5 @@ class PlanWindow:
     end: int  # nor is one unloaded later, less what the tail gains
     gain: int = 0  # the most that the tail may move up
     loss: int = 0  # and back; `end` allows for it
-    shipping: frozenset[str] = frozenset()  # intermediates that ship to make room, whatever the plan does
+    shipping: frozenset[str] = frozenset()  # the materials that ship to make room
     fineness: int = 1  # divides the usual step between batch sizes
