@@ -106,7 +106,8 @@ def test_a_failure_loses_the_batch_and_blocks_the_unit():
     tell(floor, 0, batch("mix-1"))
     floor.fail("Mixer", MONDAY + HOUR, 4 * HOUR)
     assert floor.operations["mix-1"].status == "lost"
-    assert tell(floor, 4, batch("mix-2"), informed=False) == floor.broken == []
+    assert tell(floor, 4, batch("mix-2")) == []
+    assert "Mixer is down" in floor.broken[0]
     assert tell(floor, 5, batch("mix-2")) == [("operation_started", "mix-2")]
 
 

@@ -4,63 +4,91 @@ import argparse
 import sys
 import time
 import traceback
-from collections import Counter
+from collections import defaultdict
 from functools import partial
+from typing import NamedTuple
 
 from batchpilot.simulation.study.workers import Workers
+from tests.simulation.faults.judges.verdict import Senseless, Verdict
+from tests.simulation.faults.planner import TooHard
+from tests.simulation.faults.plants import PLANTS
 from tests.simulation.faults.run import FaultyRun
-from tests.simulation.faults.scenarios import FAULTS, PLANTS, TooHard, scenario
+from tests.simulation.faults.scenarios import FAULTS, plain_scenario, scenario
+from tests.simulation.faults.story import tell
+
+LARGE_LIMIT = 0.3  # work for each search, when a verdict may be due to the small limit
+_SHOWN = 3  # failures of one kind that are printed in full
 
 
-def attempt(seeds, faults):
-    """For each seed: how it ended, or what went wrong."""
-    results = {}
-    for seed in seeds:
-        try:
-            results[seed] = "filled" if FaultyRun(scenario(seed, faults)).play() else "could not be made"
-        except TooHard:
-            results[seed] = "safe until a replanning took too long"
-        except Exception as error:
-            place = traceback.extract_tb(error.__traceback__)[-1]
-            results[seed] = f"FAILED in {place.name}: {type(error).__name__}: {str(error)[:300]}"
-    return results
+class Outcome(NamedTuple):
+    kind: str
+    failure: str | None = None
 
 
-def narrate(run, message, effects):
-    hours = f"{(run.now - run.origin) / 3_600_000:9.4f} h"
-    if effects is None:
-        print(f"{hours} *** {message}")
-        return
-    fields = message.model_dump(exclude={"plan", "type"}, exclude_none=True)
-    print(hours, message.type, fields, f"REJECTED: {effects.rejected}" if effects.rejected else "")
-    for line in [*effects.alerts, *effects.replies]:
-        print(" " * 14, line.message)
-    if effects.revised:
-        open_ = [op for op in run.controller.schedule().operations if op.status not in ("done", "lost")]
-        print(" " * 14, *(f"{op.id}@{op.unit}:{op.status}" for op in open_ if op.status != "planned"), end="")
-        print(f" ({len(open_)} open)", *(f"asks for {request.purpose}" for request in effects.requests))
+def outcome(case, replay_limit=LARGE_LIMIT):
+    try:
+        return Outcome("filled" if FaultyRun(case).play() else "could not be made")
+    except TooHard:
+        return Outcome("ended early: a first plan took too long")
+    except Verdict as verdict:
+        replay = isinstance(verdict, Senseless) and replay_limit
+        if replay and not outcome(case.with_limit(replay_limit), 0).failure:
+            return Outcome(f"passed only with the larger limit: {verdict.kind}")
+        return Outcome(verdict.kind, str(verdict.detail))
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return Outcome(f"{type(error).__name__} in {place.name}", repr(error))
 
 
-def main():
+def attempt(seeds, faults=None, replay_limit=LARGE_LIMIT):
+    return {seed: outcome(scenario(seed, faults), replay_limit) for seed in seeds}
+
+
+def _timed(*args):
+    began = time.process_time()
+    return attempt(*args), time.process_time() - began
+
+
+def _arguments():
     parser = argparse.ArgumentParser(prog="python -m tests.simulation.faults", description=__doc__)
     parser.add_argument("--seeds", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--seed", type=int, help="print every message of this one")
+    parser.add_argument("--seed", type=int, help="tell the story of this one")
+    parser.add_argument("--plain", action="store_true", help="with --seed: it is a regression seed")
+    parser.add_argument("--limit", type=float, help="with --seed: the work for each search")
+    parser.add_argument("--replay-limit", type=float, default=LARGE_LIMIT, help="0 replays nothing")
     parser.add_argument("--faults", nargs="*", choices=FAULTS, help="instead of those that the seed draws")
     parser.add_argument("--workers", type=int)
-    args = parser.parse_args()
+    return parser.parse_args()
+
+
+def main():
+    args = _arguments()
     if args.seed is not None:
-        print(case := scenario(args.seed, args.faults))
-        print("filled" if FaultyRun(case, narrate).play() else "could not be made")
+        case = plain_scenario(args.seed) if args.plain else scenario(args.seed, args.faults)
+        tell(case if args.limit is None else case.with_limit(args.limit))
         return
-    began, seeds, tally = time.monotonic(), range(args.first, args.first + args.seeds), Counter()
+    seeds, by_kind = range(args.first, args.first + args.seeds), defaultdict(list)
     # The seeds of one plant go to one worker, which plans it once.
-    jobs = {n: partial(attempt, seeds[n::PLANTS], args.faults) for n in range(min(PLANTS, len(seeds)))}
+    jobs = {
+        n: partial(_timed, seeds[n::PLANTS], args.faults, args.replay_limit)
+        for n in range(min(PLANTS, len(seeds)))
+    }
+    done = failed = cost = 0
     with Workers(args.workers) as workers:
-        for _, results in workers.run(jobs):
-            for seed, result in results.items():
-                tally[result.partition(" in ")[0]] += 1
-                if result.startswith("FAILED"):
-                    print(f"seed {seed} {result}", flush=True)
-    print(f"{dict(tally)} in {time.monotonic() - began:.0f} s")
-    sys.exit(1 if tally["FAILED"] else 0)
+        for number, (_, (results, seconds)) in enumerate(workers.run(jobs), 1):
+            done, cost = done + len(results), cost + seconds
+            for seed, (kind, failure) in results.items():
+                seen = by_kind[f"FAILED: {kind}" if failure else kind]
+                seen.append(seed)
+                failed += bool(failure)
+                if failure and len(seen) <= _SHOWN:
+                    print(f"{kind} (no. {len(seen)}): seed {seed}: {failure[:300]}", flush=True)
+            if number % 20 == 0 or number == len(jobs):
+                print(
+                    f"{done} of {len(seeds)} seeds, {failed} failed, {cost / done:.2f} core-s each",
+                    flush=True,
+                )
+    for kind, found in sorted(by_kind.items()):
+        print(f"{len(found):6} {kind}", "" if kind == "filled" else sorted(found)[:12])
+    sys.exit(1 if failed else 0)

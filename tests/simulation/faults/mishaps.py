@@ -45,6 +45,21 @@ def breakdown(run):
         run.report([event.model_copy(update={"expected_repair": guess})])
 
 
+def failure_by_hand(run):
+    """The unit's sender misses a failure and goes on reporting progress. A person enters it later."""
+    run.catch_up()
+    if op := run.pick(op for op in run.floor.operations.values() if op.status == "running"):
+        unnoticed = run.random.randint(5, 60) * 60_000
+        (failure,) = run.floor.fail(op.unit, run.now, unnoticed + run.some_time(3))
+        run.later(unnoticed - 1000, lambda: run.tell_progress(op))
+        run.enter_by_hand(failure, unnoticed)
+
+
+def cancellation(run):
+    if order := run.pick(order for order in run.schedule.orders if order.status == "open"):
+        run.ask(commands.CancelOrder(id=run.new_id(), order=order.id))
+
+
 def flapping(run):
     def flap():
         if run.floor.vessels[unit].down_until is None:
@@ -72,7 +87,9 @@ def disobedience(run):
 
 def reading(run, share=1):
     run.catch_up()
-    if material := run.pick(run.floor.tanks):
+    material = run.pick(run.floor.tanks)
+    # A gauge cannot tell a leak from a delivery that flows more slowly.
+    if material and not (share < 1 and run.lorries.flowing[material]):
         tank = run.floor.tanks[material]
         tank.dump((1 - share) * tank.level)
         run.tell_at_once(events.StockMeasured(material=material, quantity=tank.level))
@@ -127,7 +144,7 @@ def command(run):
     def accepted():
         match chosen:
             case commands.AddDelivery():
-                floor.deliveries.append(Delivery(id=name, material=feed, quantity=5, time=start))
+                run.lorries.book(Delivery(id=name, material=feed, quantity=5, time=start))
             case commands.AddMaintenance():
                 floor.vessels[unit].maintenance.append(Span(start, end))
             case commands.Pause():
@@ -143,6 +160,6 @@ BY_NAME = {
     mishap.__name__.replace("_", " "): mishap
     for mishap in (
         *(stale, unknown, clock_step, breakdown, flapping, abort),
-        *(disobedience, reading, leak, crash, command),
+        *(disobedience, reading, leak, crash, command, failure_by_hand, cancellation),
     )
 }

@@ -1,7 +1,6 @@
 """A simulation whose telemetry, planner and process all misbehave, and the checks on it."""
 
 import heapq
-from dataclasses import replace
 from functools import partial
 from itertools import count
 from random import Random
@@ -11,16 +10,24 @@ from batchpilot.execution.messages import OrdersLoaded, PlanArrived, PlanFailed
 from batchpilot.execution.parameters import CLOCKS
 from batchpilot.model import events
 from batchpilot.model.commands import Explain, Report
+from batchpilot.model.spread import EXACT
 from batchpilot.model.times import DAY, NEVER
-from batchpilot.simulation.plant.clock import Simulation, plan_for
+from batchpilot.simulation.plant.clock import Simulation
 from batchpilot.simulation.plant.draws import Disturbances, Draws
-from batchpilot.simulation.plant.floor import Floor
 from tests.simulation.faults import mishaps
+from tests.simulation.faults.floor import FaultyFloor
 from tests.simulation.faults.host import Host
-from tests.simulation.faults.scenarios import MISHAPS, plan_within
-from tests.simulation.faults.verdict import check_books, check_end
+from tests.simulation.faults.judges import books, end
+from tests.simulation.faults.judges.dumping import Dumping
+from tests.simulation.faults.judges.idleness import Idleness
+from tests.simulation.faults.judges.purpose import check_purpose
+from tests.simulation.faults.judges.revisions import Revisions
+from tests.simulation.faults.judges.verdict import require
+from tests.simulation.faults.lorries import Lorries
+from tests.simulation.faults.operators import Operators
+from tests.simulation.faults.planner import plan_quickly
+from tests.simulation.faults.scenarios import MISHAPS, SITE_MISHAPS
 
-_BAD_NEWS = (events.UnitFailed, events.OperationAborted)
 _MOST_STEPS = 5000
 
 
@@ -31,31 +38,53 @@ class FaultyRun(Simulation):
         self.usual = round(fmean([op.finish - op.start for op in scenario.first_plan.operations] or [DAY]))
         # A sender's error and the daemon's add up, and beyond CLOCKS.worst_skew an event counts as stale.
         self.skew, self._longest_delay = min(self.usual // 20, CLOCKS.worst_skew // 3), self.usual // 3
-        floor = Floor(problem.plant, self.origin, Draws(Disturbances(), scenario.seed), self._tolerance())
+        draws = Draws(Disturbances(EXACT) if scenario.exact else Disturbances(), scenario.seed)
+        floor = FaultyFloor(problem.plant, self.origin, draws, self._tolerance())
         super().__init__(floor, scenario.policy, self.origin, self._plan)
         self.controller = Host(problem.plant, scenario.policy, self.controller)
         self.heard = []  # the events that could be told from new ones if they came again
         self.life = 0  # of the process
         self.unanswered = {}  # what follows from each command if it is accepted
+        self.orders = {}  # as last published, also those that are no longer listed
+        self.upsets = int(not scenario.exact or "skew" in self.faults)  # how much has not gone to plan
         self._agenda, self._under_way, self._replies, self._questions = [], {}, {}, set()
         self._clocks = {unit: self._clock_error() for unit in floor.vessels}
         length = scenario.first_plan.end(self.origin) - self.origin + 1
-        self._calm = self.origin + 2 * length  # no fault begins later
-        for name in MISHAPS:
+        self.calm = self.origin + 2 * length  # no fault begins later
+        for name in (*MISHAPS, *SITE_MISHAPS):
             for _ in range(self.random.randint(1, 2) if name in self.faults else 0):
                 self.later(self.random.randint(1, length), partial(self._strike, name))
+        self.operators, self.lorries = Operators(self), Lorries(self)
+        self._revisions, self._idleness, self._dumping = Revisions(self), Idleness(self), Dumping(self)
 
     def play(self):
+        """Whether every order was filled. Raises Verdict."""
         self.send(OrdersLoaded(orders=self.scenario.problem.orders))
         awaited = [lot.arrives for lot in self.scenario.problem.lots]
         for _ in range(_MOST_STEPS):
-            going = self.step(max([self._calm, *awaited]) + 120 * DAY)
-            assert not self.floor.broken, "\n".join(self.floor.broken)
+            going = self.step(max([self.calm, *awaited]) + 120 * DAY)
+            self._check_floor()
+            books.check_maintenance(self)
+            self._idleness.look()
             if not self._under_way and self.random.random() < 0.2:
-                check_books(self)
+                books.check_books(self)
             if not going or (self.filled and not self._agenda):
-                return check_end(self)
-        raise AssertionError(f"not over after {_MOST_STEPS} steps")
+                self._dumping.conclude()
+                return end.check_end(self)
+        return require(False, "the run never ends", f"it is not over after {_MOST_STEPS} steps")
+
+    @property
+    def unheard(self):
+        """What has happened, with its report still under way."""
+        return [event for event, _ in self._under_way.values()]
+
+    def note(self, text):
+        if self._log:
+            self._log(self, text, None)
+
+    def upset(self, text):
+        self.upsets += 1
+        self.note(text)
 
     def pick(self, choices):
         choices = list(choices)
@@ -101,6 +130,11 @@ class FaultyRun(Simulation):
         for alert in effects.alerts:
             if "If it is up, report that again" in alert.message:
                 self.later(self.some_time(1), partial(self._confirm_repair, alert.subject))
+        if effects.revised:
+            schedule = self.controller.schedule()
+            self.orders |= {order.id: order for order in schedule.orders}
+            self.operators.read(schedule)
+            self._revisions.check(schedule)
         return effects
 
     def _confirm_repair(self, unit):
@@ -117,12 +151,45 @@ class FaultyRun(Simulation):
         while self._agenda and self._agenda[0][0] <= self.now:
             heapq.heappop(self._agenda)[2]()
 
-    def informed(self):
-        return not any(isinstance(event, _BAD_NEWS) for event, _ in self._under_way.values())
+    def look_again(self):
+        self._unread = True
+
+    def obey(self):
+        if self.operators.start_withdrawn():
+            self._unread = True
+            return
+        self.floor.excuse(self.unheard, self.schedule)
+        found = self.floor.obey(self.operators.in_hand(self.schedule), self.now, self._cleaning)
+        self._check_floor()
+        self._dumping.look(found)
+        check_purpose(self, found)
+        self.report(found)
+
+    def _check_floor(self):
+        require(not self.floor.broken, "an instruction breaks a rule", "; ".join(self.floor.broken))
+
+    def tell_progress(self, op):
+        event = events.OperationProgress(
+            time=self.now, operation=op.id, unit=op.unit, expected_finish=max(op.finish, self.now + 1)
+        )
+        self.send(self._as_sent(event))
+
+    def _progress(self, name):
+        if (op := self.floor.operations[name]).status == "running" and not self._under_way:
+            self.tell_progress(op)
+
+    def enter_by_hand(self, event, delay):
+        number = next(self._numbers)
+        self._under_way[number] = event, Report(id=self.new_id(), event=event)
+        self.later(delay, partial(self._deliver, number))
 
     def report(self, found):
         for true in found:
-            if isinstance(true, events.OperationFinished) and self._strikes("yield loss", 0.15):
+            self.note(f"plant: {true.type} {true.model_dump(exclude={'type', 'time'}, exclude_none=True)}")
+            if isinstance(true, events.OperationStarted) and "progress" in self.faults:
+                half = (self.floor.operations[true.operation].finish - self.now) // 2
+                self.later(half + 1, partial(self._progress, true.operation))
+            if isinstance(true, events.OperationFinished) and self.strikes("yield loss", 0.15):
                 outputs = self.floor.reduce_yield(true.operation, self.pick([0, 0.5, 0.9]))
                 true = true.model_copy(update={"outputs": outputs})
             if self.policy.assume_transfers and true.type in ("operation_started", "operation_unloaded"):
@@ -130,14 +197,12 @@ class FaultyRun(Simulation):
             if isinstance(true, events.StockDiscarded):
                 self.tell_at_once(true)  # it does not say how much, so it means nothing out of order
                 continue
-            number = next(self._numbers)
-            if self._strikes("gaps", 0.1):
-                # Somebody notices, and enters it by hand.
-                self._under_way[number] = true, Report(id=self.new_id(), event=true)
-                self.later(self.some_time(2), partial(self._deliver, number))
+            if self.strikes("gaps", 0.1):
+                self.enter_by_hand(true, self.some_time(2))
                 continue
+            number = next(self._numbers)
             self._under_way[number] = true, self._as_sent(true)
-            if self._strikes("reordering", 0.3):
+            if self.strikes("reordering", 0.3):
                 self.later(self.random.randint(1, self._longest_delay), partial(self._deliver, number))
             else:
                 self._deliver(number)
@@ -148,10 +213,10 @@ class FaultyRun(Simulation):
                 self.send(message)
 
         life = self.life
-        if self._strikes("dead planner", 0.3):
+        if self.strikes("dead planner", 0.3):
             death = PlanFailed(request=request.number, cause="the planner died")
             self.later(self.some_time(0.2), partial(arrive, death))
-        elif self._strikes("late planner", 0.6):
+        elif self.strikes("late planner", 0.6):
             answer, delay = self.search(request), self.some_time(0.5)
             if isinstance(answer, PlanArrived) and request.purpose != "trial":
                 self.later(delay // 2 + 1, partial(arrive, answer.model_copy(update={"final": False})))
@@ -160,28 +225,28 @@ class FaultyRun(Simulation):
             super().answer(request)
 
     def _strike(self, name):
-        if self._log:
-            self._log(self, name, None)
+        self.upset(name)
         mishaps.BY_NAME[name](self)
 
-    def _strikes(self, fault, chance):
-        return fault in self.faults and self.now < self._calm and self.random.random() < chance
+    def strikes(self, fault, chance):
+        struck = fault in self.faults and self.now < self.calm and self.random.random() < chance
+        if struck:
+            self.upset(fault)
+        return struck
 
     def _plan(self, request):
         if request.number == 1 and self.searches == 1:
             return self.scenario.first_plan
-        plan = plan_within(request.problem, request.options, self.scenario.patience)
-        if not request.options.work_limit:
-            return plan
-        return plan_for(replace(request, start_from=request.start_from or plan))
+        return plan_quickly(request, self.scenario.patience)
 
     def _as_sent(self, event):
         changes = {} if "no ids" in self.faults else {"id": self.new_id()}
         if unit := getattr(event, "unit", None):
             error = self._clocks[unit]
             changes["time"] = event.time + error
-            if getattr(event, "expected_repair", None):
-                changes["expected_repair"] = event.expected_repair + error
+            for estimate in ("expected_repair", "expected_finish"):
+                if getattr(event, estimate, None):
+                    changes[estimate] = getattr(event, estimate) + error
         # Out of order, a unit's name alone does not say which batch is meant.
         in_order = not self.faults & {"reordering", "gaps"}
         if "no operation ids" in self.faults and in_order and hasattr(event, "operation"):
@@ -196,10 +261,12 @@ class FaultyRun(Simulation):
             if earlier < number and _must_stay_in_order(other, true):
                 self._deliver(earlier)
         self.send(message)
+        if isinstance(true, events.UnitFailed) and not self._under_way:
+            books.check_down(self)
         self._unread = True  # the plant tries again what it could not do
         if not isinstance(message, Report):
             self.heard.append(message)
-        if self._strikes("duplicates", 0.3):
+        if self.strikes("duplicates", 0.3):
             self.later(self.pick([1, self.some_time(3)]), partial(self.send, message))
 
     def _clock_error(self):

@@ -61,7 +61,7 @@ class Simulation:
                 self.answer(self._requests.popleft())
             elif self._unread:
                 self._unread, self.schedule = False, self.controller.schedule()
-                self.report(self.floor.obey(self.schedule, self.now, self._cleaning, self.informed()))
+                self.obey()
             else:
                 return
         raise RuntimeError(f"the schedule never settles at {format_instant(self.now)}")
@@ -99,9 +99,8 @@ class Simulation:
             if refusal := self.send(event).rejected:
                 self.floor.broken.append(f"{format_instant(self.now)}: a true report is refused: {refusal}")
 
-    def informed(self) -> bool:
-        """Whether the state machine has been told of all that went wrong."""
-        return True
+    def obey(self) -> None:
+        self.report(self.floor.obey(self.schedule, self.now, self._cleaning))
 
     def answer(self, request: PlanRequest) -> None:
         self.send(self.search(request))

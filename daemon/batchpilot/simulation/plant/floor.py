@@ -14,8 +14,8 @@ from batchpilot.model.plant import Delivery, Plant
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import Span, format_instant
 from batchpilot.simulation.plant.draws import Draws
-from batchpilot.simulation.plant.tanks import SLACK, Tank
-from batchpilot.simulation.plant.transfers import Transfer
+from batchpilot.simulation.plant.movements import Movements
+from batchpilot.simulation.plant.tanks import SLACK, TankContents
 from batchpilot.simulation.plant.vessels import Rules, Vessel
 
 
@@ -26,10 +26,10 @@ class Floor:
     """
 
     def __init__(self, plant: Plant, origin: int, draws: Draws, tolerance: int = 0) -> None:
-        self.plant, self._draws, self._tolerance = plant, draws, tolerance
-        self._rules = Rules(plant, tolerance)
+        self.plant, self._draws, self.tolerance = plant, draws, tolerance
+        self.rules = Rules(plant, tolerance)
         self.tanks = {
-            name: Tank(material, origin, tolerance)
+            name: TankContents(material, origin, tolerance)
             for name, material in plant.materials.items()
             if not material.unlimited
         }
@@ -47,7 +47,7 @@ class Floor:
         self.operations: dict[str, Operation] = {}  # as they really went, by id
         self.shipments: list[Shipment] = []
         self.dumped = 0.0
-        self._shipped: dict[str, float] = defaultdict(float)  # by order
+        self.shipped: dict[str, float] = defaultdict(float)  # by order
         self._discarded: dict[str, float] = {}
         self._starts: Counter[str] = Counter()
         self._repairs = {name: draws.repairs(name, origin) for name in plant.unit_names}
@@ -80,49 +80,39 @@ class Floor:
             found.append(self._receive(delivery, now))
         return found
 
-    def obey(
-        self, schedule: Schedule, now: int, cleaning: Mapping[str, int] | None = None, informed: bool = True
-    ) -> list[Event]:
+    def obey(self, schedule: Schedule, now: int, cleaning: Mapping[str, int] | None = None) -> list[Event]:
         """Carries out, in one instant, all that the schedule asks for now.
 
         `cleaning` has the units that are told to clean, and until when. Without it every unit cleans as
-        soon as it is empty. A schedule that is not `informed` of all that went wrong is not to blame for
-        what cannot be done.
+        soon as it is empty.
         """
-        found, faults = self._discard(schedule.to_discard, now), []
-        transfer = Transfer(self.tanks, self.vessels, self._rules, self.plant, now, cleaning is not None)
-        transfer.shipments = [
+        found = self._discard(schedule.to_discard, now)
+        moves = Movements(self.tanks, self.vessels, self.rules, self.plant, now, cleaning is not None)
+        moves.shipments = [
             Shipment(order=order.id, material=order.material, quantity=quantity, time=now)
             for order in schedule.orders
-            if (quantity := order.shipped - self._shipped[order.id]) > 1e-9
+            if (quantity := order.shipped - self.shipped[order.id]) > 1e-9
         ]
-        unfilled = {order.id for order in schedule.orders if order.quantity > self._shipped[order.id] + SLACK}
-        transfer.lorries = [
+        unfilled = {order.id for order in schedule.orders if order.quantity > self.shipped[order.id] + SLACK}
+        moves.lorries = [
             part
             for part in schedule.shipments
-            if part.order in unfilled and abs(part.time - now) <= self._tolerance
+            if part.order in unfilled and abs(part.time - now) <= self.tolerance
         ]
         load, unload = ("running", "done") if self.assume_transfers else ("released", "unloading")
         for op in schedule.operations:
             true = self.operations.get(op.id)
             if op.status == load and true is None:
-                transfer.loads.append(op)
+                moves.loads.append(op)
             elif op.status == unload and true and true.status == "holding":
-                transfer.unloads.append(replace(true, disposed=op.disposed))
+                moves.unloads.append(replace(true, disposed=op.disposed))
             elif op.status == "unloading" and (true is None or true.status == "running"):
-                faults.append(f"{op.id} is to be unloaded, but has not finished")
-        faults += transfer.keep_what_is_safe()
-        found += self._carry_out(transfer, now)
-        faults += self._clean(cleaning or {}, now)
-        if informed:
-            self.broken += [f"{format_instant(now)}: {fault}" for fault in faults]
+                self._refuse(op, f"{op.id} is to be unloaded, but has not finished", now)
+        for movement, fault in moves.keep_what_is_safe():
+            self._refuse(movement, fault, now)
+        found += self._carry_out(moves, now)
+        self._clean(cleaning or {}, now)
         return found
-
-    def start_unasked(self, op: Operation, now: int) -> list[Event]:
-        """Starts a batch that was not released, if that is physically possible."""
-        transfer = Transfer(self.tanks, self.vessels, self._rules, self.plant, now, True, loads=[op])
-        transfer.keep_what_is_safe()
-        return self._carry_out(transfer, now)
 
     def fail(self, unit: str, now: int, repair: int) -> list[Event]:
         """Breaks a unit for `repair` ms. Its batch is lost."""
@@ -130,17 +120,8 @@ class Floor:
         self.vessels[unit].down_until = now + repair
         return [events.UnitFailed(time=now, unit=unit, expected_repair=now + repair)]
 
-    def abort(self, unit: str, now: int) -> list[Event]:
-        """Loses a unit's batch, and leaves the unit sound."""
-        op = self._lose(unit, now)
-        return [events.OperationAborted(time=now, operation=op.id, unit=unit)] if op else []
-
-    def reduce_yield(self, operation: str, share: float) -> dict[str, float]:
-        """Leaves a batch that is still in its unit with a share of its outputs, and returns them."""
-        op = self.operations[operation]
-        outputs = {name: share * quantity for name, quantity in op.outputs.items()}
-        self._record(replace(op, outputs=outputs))
-        return outputs
+    def _refuse(self, subject: Operation | Shipment | Vessel, fault: str, now: int) -> None:
+        self.broken.append(f"{format_instant(now)}: {fault}")
 
     def _record(self, op: Operation) -> None:
         self.operations[op.id], vessel = op, self.vessels[op.unit]
@@ -170,8 +151,7 @@ class Floor:
         self._discarded = dict(amounts)
         return [events.StockDiscarded(time=now, material=name) for name in due]
 
-    def _clean(self, cleaning: Mapping[str, int], now: int) -> list[str]:
-        faults: list[str] = []
+    def _clean(self, cleaning: Mapping[str, int], now: int) -> None:
         for name, until in cleaning.items():
             vessel, wanted = self.vessels[name], self.plant.unit(name).cleaning_resources
             if (
@@ -183,23 +163,21 @@ class Floor:
                 continue
             begun = vessel.cleaning.start if vessel.cleaning and vessel.cleaning.end > now else now
             others = (other for other in self.vessels.values() if other is not vessel)
-            faults += [
-                f"{name} is cleaned, but {fault}" for fault in self._rules.resources(others, wanted, now)
-            ]
+            for fault in self.rules.resources(others, wanted, now):
+                self._refuse(vessel, f"{name} is cleaned, but {fault}", now)
             vessel.cleaning = Span(begun, until)
-        return faults
 
-    def _carry_out(self, transfer: Transfer, now: int) -> list[Event]:
-        self.tanks |= transfer.changed
-        for shipment in transfer.shipments + transfer.spilled:
+    def _carry_out(self, moves: Movements, now: int) -> list[Event]:
+        self.tanks |= moves.changed
+        for shipment in moves.shipments + moves.spilled:
             self.shipments.append(shipment)
-            self._shipped[shipment.order] += shipment.quantity
+            self.shipped[shipment.order] += shipment.quantity
         found: list[Event] = []
-        for op in transfer.unloads:
+        for op in moves.unloads:
             self.dumped += sum(op.disposed.values())
             self._record(replace(op, status="done", unload=now))
             found.append(events.OperationUnloaded(time=now, operation=op.id, unit=op.unit))
-        return found + list(self._start(transfer.loads, now))
+        return found + list(self._start(moves.loads, now))
 
     def _start(self, loads: Iterable[Operation], now: int) -> Iterable[Event]:
         for op in loads:

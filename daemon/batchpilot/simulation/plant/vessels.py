@@ -5,6 +5,8 @@ Calendars are read straight off the wall clock here, so that a fault in model.ca
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import tzinfo
+from functools import lru_cache
 
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
@@ -45,16 +47,18 @@ class Rules:
         elif not self._clean(vessel, op.task, now, cleaning_is_ordered):
             yield f"{op.unit} is not clean"
         finish = now + mode.time_for(op.size)
-        if any(
-            w.start + self._tolerance < finish and now < w.end - self._tolerance for w in vessel.maintenance
-        ):
-            yield f"{op.unit} is due for maintenance"
-        watched = [*range(now, finish, _PROBE), finish - 1] if task.attended else [now]
-        if self._plant.unit(op.unit).shifts and not all(self._open(op.unit, time) for time in watched):
-            yield f"{op.unit} is closed"
+        yield from self.calendar(vessel, op.task, now, finish, finish)
+
+    def calendar(self, vessel: Vessel, task: str, start: int, finish: int, empty: int) -> Iterator[str]:
+        """For a batch that is in the unit from `start` until `empty`."""
+        if any(max(w.start, start) + self._tolerance < min(w.end, empty) for w in vessel.maintenance):
+            yield f"{vessel.name} is due for maintenance"
+        watched = [*range(start, finish, _PROBE), finish - 1] if self._plant.tasks[task].attended else [start]
+        if not all(self.is_open(vessel.name, time) for time in watched):
+            yield f"{vessel.name} is closed"
 
     def unload(self, vessel: Vessel, now: int) -> Iterator[str]:
-        if not (self._open(vessel.name, now) or self._open(vessel.name, now - 1)):
+        if not (self.is_open(vessel.name, now) or self.is_open(vessel.name, now - 1)):
             yield f"{vessel.name} is closed"
 
     def resources(self, vessels: Iterable[Vessel], wanted: dict[str, float], now: int) -> Iterator[str]:
@@ -79,14 +83,20 @@ class Rules:
             return done is not None and min(now, done.end) - done.start + self._tolerance >= needed
         return now - vessel.emptied + self._tolerance >= needed
 
-    def _open(self, unit: str, time: int) -> bool:
-        shifts = [parse_shift(text) for text in self._plant.unit(unit).shifts]
-        for moment in {time, time - self._tolerance, time + self._tolerance} if shifts else ():
-            local = to_datetime(moment, self._plant.zone)
-            day, minute = local.weekday(), 60 * local.hour + local.minute
-            for shift in shifts:
-                if day in shift.weekdays and shift.opens <= minute < shift.closes:
-                    return True
-                if (day - 1) % 7 in shift.weekdays and minute + 1440 < shift.closes:
-                    return True
-        return not shifts
+    def is_open(self, unit: str, time: int) -> bool:
+        shifts, moments = (
+            self._plant.unit(unit).shifts,
+            {time - self._tolerance, time, time + self._tolerance},
+        )
+        return not shifts or any(_on_shift(shifts, self._plant.zone, moment // 60_000) for moment in moments)
+
+
+@lru_cache(maxsize=100_000)
+def _on_shift(shifts: tuple[str, ...], zone: tzinfo, epoch_minute: int) -> bool:
+    local = to_datetime(60_000 * epoch_minute, zone)
+    day, minute = local.weekday(), 60 * local.hour + local.minute
+    return any(
+        (day in shift.weekdays and shift.opens <= minute < shift.closes)
+        or ((day - 1) % 7 in shift.weekdays and minute + 1440 < shift.closes)
+        for shift in map(parse_shift, shifts)
+    )

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from batchpilot.model.operations import Operation, Shipment
 from batchpilot.model.plant import Plant
-from batchpilot.simulation.plant.tanks import SLACK, Tank
+from batchpilot.simulation.plant.tanks import SLACK, TankContents
 from batchpilot.simulation.plant.vessels import Rules, Vessel
 
 
 @dataclass
-class Transfer:
-    tanks: dict[str, Tank]
+class Movements:
+    tanks: dict[str, TankContents]
     vessels: dict[str, Vessel]
     rules: Rules
     plant: Plant
@@ -22,23 +22,23 @@ class Transfer:
     shipments: list[Shipment] = field(default_factory=list)
     lorries: list[Shipment] = field(default_factory=list)  # due now, so they take what a tank cannot
     # The outcome:
-    changed: dict[str, Tank] = field(default_factory=dict)
+    changed: dict[str, TankContents] = field(default_factory=dict)
     spilled: list[Shipment] = field(default_factory=list)  # into those lorries
 
-    def keep_what_is_safe(self) -> list[str]:
+    def keep_what_is_safe(self) -> list[tuple[Operation | Shipment, str]]:
         """Drops movements until the rest break no rule, and says why each was dropped."""
-        faults = []
+        faults: list[tuple[Operation | Shipment, str]] = []
         while fault := next(self._try(), None):
             movement, cause = fault
             if isinstance(movement, Shipment):
                 self.shipments.remove(movement)
-                faults.append(f"order {movement.order} ships, but {cause}")
+                faults.append((movement, f"order {movement.order} ships, but {cause}"))
             elif movement in self.loads:
                 self.loads.remove(movement)
-                faults.append(f"{movement.id} is to start, but {cause}")
+                faults.append((movement, f"{movement.id} is to start, but {cause}"))
             else:
                 self.unloads.remove(movement)
-                faults.append(f"{movement.id} is to be unloaded, but {cause}")
+                faults.append((movement, f"{movement.id} is to be unloaded, but {cause}"))
         return faults
 
     def _try(self) -> Iterator[tuple[Operation | Shipment, str]]:
@@ -72,7 +72,7 @@ class Transfer:
                 if name in self.tanks and op.kept(name) > SLACK and (excess := self._spill(name)) > SLACK:
                     yield op, f"{name} would overflow by {excess:g}"
 
-    def _tank(self, material: str) -> Tank:
+    def _tank(self, material: str) -> TankContents:
         if material not in self.changed:
             self.changed[material] = self.tanks[material].copy()
         return self.changed[material]

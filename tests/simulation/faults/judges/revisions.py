@@ -1,0 +1,50 @@
+"""Every published revision keeps the rules of a plan, but for what facts have broken."""
+
+from batchpilot.model.check import violations
+from batchpilot.model.problem import Plan, Shortfall
+from batchpilot.simulation.plant.vessels import Rules
+from tests.simulation.faults.judges.verdict import require
+
+
+class Revisions:
+    def __init__(self, run):
+        # Published times are by the daemon's clock, as the calendars are, so they get no tolerance.
+        self._run, self._rules = run, Rules(run.floor.plant, 0)
+        self._ended, self._checked = {}, None
+
+    def check(self, schedule):
+        run = self._run
+        for op in schedule.operations:
+            if op.status in ("planned", "released") and op.id not in run.floor.operations:
+                self._check_calendar(op)
+        if run.scenario.default_policy and not run.upsets:
+            self._check_from_origin(schedule)
+
+    def _check_calendar(self, op):
+        vessel = self._run.floor.vessels[op.unit]
+        if not (vessel.maintenance or self._run.floor.plant.unit(op.unit).shifts):
+            return
+        faults = [*self._rules.calendar(vessel, op.task, op.start, op.finish, op.unload)]
+        for fault in [*faults, *self._rules.unload(vessel, op.unload)]:
+            hours = [
+                round((time - self._run.origin) / 3_600_000, 4) for time in (op.start, op.finish, op.unload)
+            ]
+            when = "maintenance" if fault.endswith("maintenance") else "closed time"
+            require(
+                False,
+                f"a batch is shown in its unit during {when}",
+                f"{op.id}, {op.status}, {hours} h: {fault}",
+            )
+
+    def _check_from_origin(self, schedule):
+        """All has gone to plan, so the past and the predictions together are a plan for the first problem."""
+        self._ended |= {op.id: op for op in schedule.operations if op.status == "done"}
+        operations = (*self._ended.values(), *(op for op in schedule.operations if op.status != "done"))
+        times = {(op.id, op.unit, op.size, op.start, op.finish, op.unload) for op in operations}
+        if times and times != self._checked:
+            self._checked = times
+            left_out = tuple(
+                Shortfall(order.id, "") for order in schedule.orders if order.status == "unplanned"
+            )
+            found = violations(self._run.scenario.problem, Plan(operations=operations, left_out=left_out))
+            require(not found, "a revision fails the check", f"revision {schedule.revision}: {found[:3]}")
