@@ -1,14 +1,18 @@
 import pytest
 
-from tests.simulation.faults.campaign import attempt
+from tests.simulation.faults.campaign import Outcome, attempt, outcome
 from tests.simulation.faults.run import FaultyRun
-from tests.simulation.faults.scenarios import FAULTS, scenario
+from tests.simulation.faults.scenarios import FAULTS, plain_scenario, scenario
 
 
 def test_the_plant_stays_safe_and_orders_are_filled():
-    results = attempt(range(40), None)
-    assert {seed: result for seed, result in results.items() if result.startswith("FAILED")} == {}
-    assert list(results.values()).count("filled") >= 28
+    results = attempt(range(60))
+    assert {seed: result for seed, result in results.items() if result.failure} == {}
+    assert list(results.values()).count(Outcome("filled")) >= 50
+
+
+def test_most_seeds_use_the_default_policy():
+    assert sum(scenario(1 + 300 * n).default_policy for n in range(1000)) >= 700
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -36,4 +40,4 @@ def test_a_seed_replays():
     ],
 )
 def test_a_rare_meeting_of_faults(seed):
-    assert attempt([seed], None) == {seed: "filled"}
+    assert outcome(plain_scenario(seed)) == Outcome("filled")

@@ -88,8 +88,9 @@ def disobedience(run):
 def reading(run, share=1):
     run.catch_up()
     material = run.pick(run.floor.tanks)
-    # A gauge cannot tell a leak from a delivery that flows more slowly.
-    if material and not (share < 1 and run.lorries.flowing[material]):
+    # A gauge cannot tell a leak from a delivery or a released transfer that is part of the way through.
+    moving = run.lorries.flowing[material] or run.operators.are_to_use(material)
+    if material and not (share < 1 and moving):
         tank = run.floor.tanks[material]
         tank.dump((1 - share) * tank.level)
         run.tell_at_once(events.StockMeasured(material=material, quantity=tank.level))

@@ -24,7 +24,7 @@ class Operators:
     def __init__(self, run):
         self._run, self._jobs, self._withdrawn = run, {}, []
 
-    def read(self, schedule):
+    def read(self, schedule, alerts):
         """Takes note of what a revision releases and withdraws."""
         run, floor, before = self._run, self._run.floor, self._jobs
         if "late operators" not in run.faults:
@@ -33,6 +33,9 @@ class Operators:
         self._jobs = {key: replace(before[key], op=op) for key, op in asked.items() if key in before}
         self._withdrawn += [job.op for key, job in before.items() if key not in asked and job.stubborn]
         new = [op for key, op in asked.items() if key not in before]
+        if any(alert.kind == "release_withdrawn" for alert in alerts):
+            # What is released anew in the same revision may have other partners now.
+            new = list({op.id: op for each in new for op in floor.joined(each, asked.values())}.values())
         lorries = [part for part in schedule.shipments if abs(part.time - run.now) <= floor.tolerance]
         while new:
             transfer = floor.joined(new[0], new)
@@ -71,7 +74,10 @@ class Operators:
         waiting = {job.op.id for job in jobs if job.due > now or self._time_left(job.transfer) < 0}
         acting = [job for job in jobs if job.op.id not in waiting]
         floor.overdue = {job.op.id for job in acting if job.released < now}
-        lorries = {part: None for job in acting if job.released < now for part in job.lorries}
+        wanted = {order.id for order in schedule.orders if order.status in ("open", "unplanned")}
+        lorries = [
+            part for job in acting if job.released < now for part in job.lorries if part.order in wanted
+        ]
         return schedule.model_copy(
             update={
                 "operations": [op for op in schedule.operations if op.id not in waiting],
@@ -80,6 +86,9 @@ class Operators:
                 ),
             }
         )
+
+    def are_to_use(self, material):
+        return any(("tank", material) in self._run.floor.touches(job.op) for job in self._jobs.values())
 
     def start_withdrawn(self):
         """Whether a start was made after its withdrawal."""

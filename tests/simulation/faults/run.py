@@ -133,7 +133,7 @@ class FaultyRun(Simulation):
         if effects.revised:
             schedule = self.controller.schedule()
             self.orders |= {order.id: order for order in schedule.orders}
-            self.operators.read(schedule)
+            self.operators.read(schedule, effects.alerts)
             self._revisions.check(schedule)
         return effects
 
@@ -261,8 +261,8 @@ class FaultyRun(Simulation):
             if earlier < number and _must_stay_in_order(other, true):
                 self._deliver(earlier)
         self.send(message)
-        if isinstance(true, events.UnitFailed) and not self._under_way:
-            books.check_down(self)
+        if isinstance(true, events.UnitFailed):
+            books.check_down(self, true.unit)
         self._unread = True  # the plant tries again what it could not do
         if not isinstance(message, Report):
             self.heard.append(message)

@@ -12,7 +12,10 @@ def tell(scenario):
     try:
         print("filled" if run.play() else "could not be made")
     finally:
-        print("tanks:", {name: round(tank.level, 4) for name, tank in run.floor.tanks.items()})
+        print(
+            f"at {_hours(run, run.now)} h, tanks:",
+            {name: round(tank.level, 4) for name, tank in run.floor.tanks.items()},
+        )
         for title, operations in (
             ("truly", run.floor.operations.values()),
             ("shown", run.controller.schedule().operations),
@@ -30,6 +33,10 @@ def _batch(run, op):
     return f"{op.id}@{op.unit}:{op.status}({op.size:g}, {times})"
 
 
+def _statuses(schedule):
+    return {op.id: op.status for op in schedule.operations if op.status not in ("done", "lost")}
+
+
 def _narrate(run, message, effects):
     hours, indent = f"{_hours(run, run.now):9.4f} h", " " * 14
     if effects is None:
@@ -38,6 +45,12 @@ def _narrate(run, message, effects):
     fields = message.model_dump(exclude={"plan", "type", "orders"}, exclude_none=True)
     for part in (fields, fields.get("event", {})):
         part.update({key: _hours(run, part[key]) for key in _TIMES if key in part})
+    # Predictions creep on while something is overdue, which would drown the story.
+    quiet = not (
+        effects.alerts or effects.requests or _statuses(run.schedule) != _statuses(run.controller.schedule())
+    )
+    if message.type == "tick" and quiet:
+        return
     print(hours, message.type, fields, f"REJECTED: {effects.rejected}" if effects.rejected else "")
     for line in [*effects.alerts, *effects.replies]:
         print(indent, line.message)

@@ -27,14 +27,15 @@ def check_books(run):
         if not run.lorries.flowing[name]:
             kind = "a gauged delivery is miscounted" if gauged else "the stock is mistaken"
             require(abs(books - tank.level) <= allowed, kind, f"{name}: {books:g}, not {tank.level:g}")
-    check_down(run)
+    for unit in run.floor.vessels:
+        check_down(run, unit)
 
 
-def check_down(run):
-    for name, vessel in run.floor.vessels.items():
-        if vessel.down_until is not None:
-            state = run.controller.unit_view(name).state
-            require(state == "down", "a reported failure is ignored", f"{name} is shown as {state}")
+def check_down(run, unit):
+    unheard = any(getattr(event, "unit", None) == unit for event in run.unheard)
+    if run.floor.vessels[unit].down_until is not None and not unheard:
+        state = run.controller.unit_view(unit).state
+        require(state == "down", "a reported failure is ignored", f"{unit} is shown as {state}")
 
 
 def check_maintenance(run):
