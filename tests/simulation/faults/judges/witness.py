@@ -167,7 +167,11 @@ class _Attempt:
 
     def _holds_old_stock(self, tanks, name, time):
         life = self.plant.materials[name].shelf_life
-        return life and name in tanks and any(time > lot.made + life for lot in tanks[name].lots)
+        return (
+            life
+            and name in tanks
+            and any(lot.quantity and time > lot.made + life for lot in tanks[name].lots)
+        )
 
 
 def _scaled(op, factor):
