@@ -78,6 +78,13 @@ class FaultyFloor(Floor):
         require("quarantine" not in fault, "material in quarantine is released", fault)
         super()._refuse(subject, fault, now)
 
+    def _discard(self, amounts, now):
+        for name, quantity in amounts.items():
+            level = self.tanks[name].level + self._discarded.get(name, 0)
+            there = quantity <= level + 0.01 or ("tank", name) in self._excused
+            require(there, "what is to be discarded is not in the tank", f"{quantity:g} of {name}")
+        return super()._discard(amounts, now)
+
     def start_unasked(self, op, now):
         """Starts a batch that was not released, if that breaks no rule."""
         moves = Movements(self.tanks, self.vessels, self.rules, self.plant, now, True, loads=[op])

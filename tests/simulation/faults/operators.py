@@ -74,10 +74,7 @@ class Operators:
         waiting = {job.op.id for job in jobs if job.due > now or self._time_left(job.transfer) < 0}
         acting = [job for job in jobs if job.op.id not in waiting]
         floor.overdue = {job.op.id for job in acting if job.released < now}
-        wanted = {order.id for order in schedule.orders if order.status in ("open", "unplanned")}
-        lorries = [
-            part for job in acting if job.released < now for part in job.lorries if part.order in wanted
-        ]
+        lorries = [part for job in acting if job.released < now for part in job.lorries]
         return schedule.model_copy(
             update={
                 "operations": [op for op in schedule.operations if op.id not in waiting],
