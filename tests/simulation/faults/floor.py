@@ -81,8 +81,11 @@ class FaultyFloor(Floor):
     def _discard(self, amounts, now):
         for name, quantity in amounts.items():
             level = self.tanks[name].level + self._discarded.get(name, 0)
-            there = quantity <= level + 0.01 or ("tank", name) in self._excused
-            require(there, "what is to be discarded is not in the tank", f"{quantity:g} of {name}")
+            require(
+                quantity <= level + 0.01,
+                "what is to be discarded is not in the tank",
+                f"{quantity:g} of {name}",
+            )
         return super()._discard(amounts, now)
 
     def start_unasked(self, op, now):

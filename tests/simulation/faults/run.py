@@ -158,6 +158,11 @@ class FaultyRun(Simulation):
         if self.operators.start_withdrawn():
             self._unread = True
             return
+        # A discard means nothing out of order, so a start that may have drawn the same stock is told first.
+        for number, (event, _) in self._under_way.items() if self.schedule.to_discard else ():
+            if isinstance(event, events.OperationStarted):
+                self._deliver(number)
+                return
         self.floor.excuse(self.unheard, self.schedule)
         found = self.floor.obey(self.operators.in_hand(self.schedule), self.now, self._cleaning)
         self._check_floor()
