@@ -16,8 +16,8 @@ PLAIN_FAULTS = (*TELEMETRY, *MISHAPS, "yield loss", "late planner", "dead planne
 SITE_MISHAPS = ("failure by hand", "cancellation")
 SITE_FAULTS = (*SITE_MISHAPS, "progress", "late operators", "sloppy deliveries")
 FAULTS = (*PLAIN_FAULTS, *SITE_FAULTS)
-SMALL_LIMIT = 0.01  # work for each search, in place of the daemon's 10 s
-_PATIENCE = 1.5  # work for a first plan on a small plant
+SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
+_PATIENCE = 0.6  # work for a first plan on a small plant
 
 
 @dataclass(frozen=True)
