@@ -8,7 +8,7 @@ from batchpilot.execution.books.books import Books
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import WARNINGS
 from batchpilot.execution.prediction.plan import PlanInForce
-from batchpilot.execution.releasing.validity import validity
+from batchpilot.execution.releasing.validity import lost_room, validity
 from batchpilot.execution.replanning.requests import Requests
 from batchpilot.execution.telemetry.breakdowns import Breakdowns
 from batchpilot.execution.telemetry.readings import Readings
@@ -31,6 +31,9 @@ class Timers:
             self._await_start(batch)
         for batch in list(books.batches.open.values()):
             self._await_finish(batch)
+            if batch.op.status == "unloading" and (name := lost_room(books, batch)):
+                books.batches.withdraw(batch, f"there is no longer room for {name}", lapses=True)
+                self.requests.need_repair(f"the unload of {batch.op.id} has lost its room")
             for what in [what for due, what in self._warnings(batch) if due <= now]:
                 self._warn(batch, what)
         for name, unit in books.units.states.items():
@@ -45,8 +48,10 @@ class Timers:
                 )
         for name in [name for name, flow in books.gauges.unseen.items() if flow.until <= now]:
             self.readings.never_flowed_in(name)
-        for lot in [lot for due, lot in self._ageing() if due <= now]:
-            if books.stock.expire(lot):
+        for due, lot in list(self._ageing()):
+            if lot.id in self.plan.baseline.plan.written_off:
+                books.stock.write_off(lot, "cannot be used within its shelf life")
+            elif due <= now and books.stock.expire(lot):
                 self.requests.cast_doubt(f"{lot.material} expired")
 
     def dues(self) -> Iterator[int]:

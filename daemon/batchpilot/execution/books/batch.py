@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from batchpilot.model.operations import Lot, Operation, Status
+from batchpilot.model.operations import Lot, Operation, Shipment, Status
 
 # The ways back are withdrawals.
 TRANSITIONS: dict[Status, tuple[Status, ...]] = {
@@ -22,6 +22,7 @@ class Batch:
     since: int  # when we learned of its present status
     drawn: list[Lot] = field(default_factory=list)  # goes back if the release is withdrawn
     partners: list[str] = field(default_factory=list)  # in the transfer that is not yet reported
+    lorries: list[Shipment] = field(default_factory=list)  # that its unload counts on for room
     witnessed: bool = False  # a partner has reported that transfer
     expected_finish: int | None = None
     finish_seen: int | None = None  # by our clock

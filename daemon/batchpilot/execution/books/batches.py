@@ -10,7 +10,7 @@ from batchpilot.execution.books.units import UnitBook
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import KEPT
 from batchpilot.model.movements import Node
-from batchpilot.model.operations import Operation, Status
+from batchpilot.model.operations import Operation, Shipment, Status
 
 
 @dataclass(kw_only=True)
@@ -55,10 +55,11 @@ class BatchBook(Part):
                 going += batch.op.inputs.get(material, 0)
         return coming, going
 
-    def release(self, unloads: list[Batch], starts: list[Operation]) -> list[Batch]:
+    def release(self, unloads: list[Batch], starts: list[Operation], lorries: list[Shipment]) -> list[Batch]:
         """Releases one transfer, and returns the batches that it starts."""
         for batch in unloads:
             self.release_unload(batch)
+            batch.lorries = lorries
         started = [self.release_start(op) for op in starts]
         together = [*unloads, *started]
         for batch in together:

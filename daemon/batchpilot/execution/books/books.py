@@ -11,6 +11,7 @@ from batchpilot.execution.books.stock import StockBook
 from batchpilot.execution.books.units import UnitBook
 from batchpilot.execution.context import Context, Part
 from batchpilot.execution.parameters import KEPT
+from batchpilot.model.operations import Shipment
 from batchpilot.model.plant import Plant
 from batchpilot.model.tolerances import BOOKED
 
@@ -29,6 +30,18 @@ class Books(Part):
         for book in (self.stock, self.gauges, self.deliveries, self.units, self.batches, self.orders):
             book.connect(context)
         self.batches.keep_in_step(self.stock, self.units)
+
+    def excess(self, material: str, *, shipping: bool = False) -> float:
+        """What does not fit the tank. With `shipping`, once the open orders have taken theirs."""
+        excess = self.stock.level(material) - self.context.plant.materials[material].tank
+        if shipping and excess > 0:
+            excess -= sum(order.quantity for order in self.orders.unfilled() if order.material == material)
+        return excess if excess > BOOKED else 0
+
+    def ship(self, shipment: Shipment) -> None:
+        if shipment.quantity > 0:
+            self.stock.draw(shipment.material, shipment.quantity)
+            self.orders.ship(shipment)
 
     def forget_old(self) -> None:
         for book in (self.units, self.batches, self.orders):

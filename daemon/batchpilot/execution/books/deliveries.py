@@ -65,6 +65,9 @@ class DeliveryBook(Part):
         self.delivered = [*self.delivered, name][-KEPT.deliveries :]
         self._happened(("arrive", name))
 
+    def reopen(self, lot: Lot) -> None:
+        self.delivered, self.expected[lot.id] = [name for name in self.delivered if name != lot.id], lot
+
     def refit(self, old: Plant | None) -> None:
         """Follows the plant file, as far as that has changed."""
         before, wanted = self._booked(old) if old else {}, self._booked(self.context.plant)

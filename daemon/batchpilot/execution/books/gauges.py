@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import GAUGING
+from batchpilot.model.operations import Lot
 
 
 @dataclass(slots=True)
@@ -13,6 +14,7 @@ class Correction:
     quantity: float
     time: int
     lot: str  # that a rise went into
+    delivery: Lot | None = None  # that it was taken for, as booked
 
 
 @dataclass(slots=True)
@@ -39,10 +41,10 @@ class GaugeBook(Part):
         found = self.corrections.get(material)
         return found if found and (time or self.context.now) <= found.time + self._flow else None
 
-    def corrected(self, material: str, quantity: float, lot: str) -> None:
-        earlier = self.recent(material)
-        total = quantity + (earlier.quantity if earlier else 0)
-        self.corrections[material] = Correction(total, self.context.now, lot)
+    def corrected(self, material: str, quantity: float, lot: str, delivery: Lot | None = None) -> None:
+        if earlier := self.recent(material):
+            quantity, delivery = quantity + earlier.quantity, delivery or earlier.delivery
+        self.corrections[material] = Correction(quantity, self.context.now, lot, delivery)
 
     def explain(self, material: str, change: float, time: int | None, *, flows: bool = False) -> float:
         """How much of a reported movement the readings have booked already.
@@ -59,6 +61,12 @@ class GaugeBook(Part):
         seen = min(found.quantity, change, key=abs)
         found.quantity -= seen
         return seen
+
+    def identify(self, material: str) -> Lot | None:
+        """A report has come for what the readings showed. Returns the delivery that it had been taken for."""
+        found = self.corrections[material]
+        guess, found.delivery = found.delivery, None
+        return guess
 
     def await_delivery(self, material: str, lot: str, quantity: float) -> None:
         earlier = self.missing(material)

@@ -92,7 +92,7 @@ class OrderBook(Part):
         state = self[shipment.order]
         self.shipments.append(shipment)
         state.shipped += shipment.quantity
-        if state.shipped >= state.order.quantity - BOOKED:
+        if state.status == "open" and state.shipped >= state.order.quantity - BOOKED:
             state.status, state.shipped, state.closed = "shipped", state.order.quantity, self.context.now
         self.context.moved()
         self.context.note(f"order {shipment.order} shipped" + (" in part" if state.status == "open" else ""))

@@ -106,9 +106,9 @@ class StockBook(Part):
     def ageing(self, moving: Container[str]) -> Iterator[tuple[int, Lot]]:
         """Lots with their expiry. One that is still `moving` into its tank may yet be taken back."""
         for name, lots in self.lots.items():
-            for lot in lots if self.context.plant.materials[name].shelf_life else ():
-                if lot.id not in self.aged and lot.id not in moving:
-                    yield self.expiry(name, lot.made), lot
+            for lot in lots if self.context.plant.materials[name].shelf_life is not None else ():
+                if lot.id not in moving:
+                    yield NEVER if lot.id in self.aged else self.expiry(name, lot.made), lot
 
     def expire(self, lot: Lot) -> bool:
         """Whether that costs the lot."""

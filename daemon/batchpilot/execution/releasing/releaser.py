@@ -133,9 +133,7 @@ class Releaser:
             return True
         # A shipment that is part of a transfer leaves once the rest of it is reported.
         for shipment in transfer.shipments:
-            if (shipment := self.books.orders.still_wanted(shipment)).quantity > 0:
-                self.books.stock.draw(shipment.material, shipment.quantity)
-                self.books.orders.ship(shipment)
+            self.books.ship(self.books.orders.still_wanted(shipment))
         for node in self._open_events(step):
             self.plan.happened(node)
         return True
@@ -146,7 +144,7 @@ class Releaser:
         for op in transfer.cleanings:
             units.clean(op.unit, self.plan.progress.steps.operations[op.id].cleaning)
             self.plan.happened(("clean", op.id))
-        started = batches.release(transfer.unloads, transfer.starts)
+        started = batches.release(transfer.unloads, transfer.starts, transfer.shipments)
         if self.context.policy.assume_transfers:
             for batch in transfer.unloads:
                 units.set_owed(batch.op.unit, "operation_unloaded")

@@ -1,11 +1,12 @@
-"""Until when a released start may be made.
+"""How long a release stands.
 
-An unload alone never lapses. If it had been made unreported, taking it back would show room that is gone.
+Time never ends a plain unload: had it been made unreported, taking it back would show room that is gone.
 """
 
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.books.books import Books
 from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import BOOKED
 from batchpilot.network.rules import Handling
 
 
@@ -21,3 +22,17 @@ def validity(books: Books, batch: Batch) -> tuple[int, str]:
         limits.append((last, f"it is too late for the shift or the maintenance of {op.unit}"))
         limits += [(books.stock.last_use(lot), f"its {lot.material} has expired") for lot in each.drawn]
     return min(limits)
+
+
+def lost_room(books: Books, batch: Batch) -> str | None:
+    """A tank that a released unload would now overfill, as when its order is gone or a delivery has come."""
+    transfer = books.batches.transfer_of(batch) if books.batches.can_lapse(batch) else []
+    for name in batch.op.outputs if transfer else ():
+        added = sum(
+            b.kept(name) if b.op.status == "unloading" else -b.op.inputs.get(name, 0) for b in transfer
+        )
+        if added > BOOKED and books.excess(
+            name, shipping=any(b.lorries for b in books.batches.open.values())
+        ):
+            return name
+    return None

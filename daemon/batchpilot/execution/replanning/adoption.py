@@ -88,8 +88,6 @@ class Adoption:
                     self.context.alert("disposal", op.id, text)
         self.replanner.take_over_disposals(progress)
         books.orders.leave_out(plan.left_out)
-        for lot in [lot for lots in books.stock.lots.values() for lot in lots if lot.id in plan.written_off]:
-            books.stock.write_off(lot, "cannot be used within its shelf life")
         self.plan.adopt(progress, before, lower_bound)
         self.predictor.current.update()
         self.replanner.mark_looked()

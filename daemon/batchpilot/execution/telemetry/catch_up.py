@@ -42,6 +42,7 @@ class CatchUp:
         if batch.op.status == "holding":
             self._unload_unasked(batch, dated)
         self.books.batches.unload(batch, max(time, batch.op.finish))
+        self._fill_lorries(batch)
 
     def infer_end(self, batch: Batch, time: int) -> None:
         self._infer(batch, "unload")
@@ -91,7 +92,7 @@ class CatchUp:
         gone = -self.books.gauges.explain(name, -quantity, dated)
         since_expired = sum(lot.quantity for lot in meant if stock.last_use(lot) < self.context.now)
         gone += stock.take_spoiled(name, min(since_expired, quantity - gone))
-        self._infer_supply(op, name, quantity - gone, time)
+        self._infer_supply(op, name, quantity - gone, time, as_planned=not meant)
         if (short := quantity - gone - stock.booked(name)) <= BOOKED:
             return gone, any(stock.last_use(lot) < time for lot in meant)
         if (unknown := short - stock.take_spoiled(name, short)) > BOOKED:
@@ -99,10 +100,10 @@ class CatchUp:
             self.context.alert("stock_short", name, text)
         return gone + short, bool(spec.shelf_life) and spec.when_expired == "write-off"
 
-    def _infer_supply(self, op: Operation, name: str, quantity: float, time: int) -> None:
+    def _infer_supply(self, op: Operation, name: str, quantity: float, time: int, as_planned: bool) -> None:
         """What the tank cannot have given came straight from a unit."""
         step_of = self.plan.progress.steps.step_of
-        step = step_of.get(("start", op.id), -1)
+        step = step_of.get(("start", op.id), -1) if as_planned else -1
         givers = [b for b in self.books.batches.open.values() if b.kept(name) and b.op.status != "unloading"]
         for giver in sorted(givers, key=lambda b: step_of.get(("unload", b.op.id)) != step):
             intended = step_of.get(("unload", giver.op.id)) == step and giver.op.status == "running"
@@ -110,6 +111,13 @@ class CatchUp:
                 giver.op.status == "holding" or intended
             ):
                 self.infer_end(giver, time)
+
+    def _fill_lorries(self, batch: Batch) -> None:
+        """What did not fit the tank has gone where it was to go, even if the order is gone since."""
+        for lorry in batch.lorries:
+            if lorry.order in self.books.orders.states:
+                quantity = min(lorry.quantity, self.books.excess(lorry.material, shipping=True))
+                self.books.ship(replace(lorry, quantity=quantity, time=self.context.now))
 
     def _infer(self, batch: Batch, what: str) -> None:
         op, units = batch.op, self.books.units
@@ -121,11 +129,12 @@ class CatchUp:
         op, in_turn = batch.op, self.plan.progress.is_ready(("unload", batch.op.id))
         self.books.batches.release_unload(batch)
         self.count_once(batch.published, dated)
+        self._fill_lorries(batch)
         if in_turn:
             return
         self.context.alert("off_schedule", op.id, f"{op.id} left {op.unit} before its turn.")
         self.requests.need_repair(f"{op.id} was unloaded out of turn")
         for name in op.outputs:
-            if (level := self.books.stock.level(name)) > self.context.plant.materials[name].tank + BOOKED:
-                text = f"Unloading {op.id} makes {level:g} of {name}, more than fits."
+            if excess := self.books.excess(name):
+                text = f"Unloading {op.id} makes {excess:g} more {name} than fits."
                 self.context.alert("tank_overfull", name, text)

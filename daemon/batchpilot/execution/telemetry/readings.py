@@ -66,8 +66,8 @@ class Readings:
             context.material(material)
         came = event.time if event.time and 0 <= context.now - event.time <= CLOCKS.latest_word else None
         gauged = self.books.gauges.recent(material or "", came)
-        if name is None and gauged and gauged.quantity > BOOKED and gauged.lot in deliveries.delivered:
-            name = gauged.lot
+        if name is None and gauged and gauged.quantity > BOOKED and gauged.delivery:
+            name = gauged.delivery.id
         if name in deliveries.delivered:
             self._reported_again(str(name), event)
             return
@@ -105,11 +105,9 @@ class Readings:
         context.note(f"{quantity:g} of {material} was delivered, as {'a part of ' * is_part}{name}")
         if found or abs(quantity - booked) > TOLERANCE:
             self.requests.cast_doubt(context.reasons[-1])
-        if (level := stock.level(material)) > context.plant.materials[material].tank + BOOKED:
+        if excess := self.books.excess(material):
             context.alert(
-                "tank_overfull",
-                material,
-                f"A delivery makes {level:g} of {material}, more than its tank holds.",
+                "tank_overfull", material, f"A delivery makes {excess:g} more {material} than fits."
             )
 
     def cancelled(self, lot: Lot) -> None:

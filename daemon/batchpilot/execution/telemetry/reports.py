@@ -117,7 +117,7 @@ class BatchReports:
             or (dated is not None and dated < max(known.failures, default=0))
         )
         if known.repair and not overtaken:
-            senders.record(unit, event, "unit_restored")
+            senders.record_use(unit)
             self.breakdowns.back_in_use(unit)
         # An earlier date could put the draw before its supply, unless a release had set that aside.
         lapsed = batches.lapsed.get(op.id)

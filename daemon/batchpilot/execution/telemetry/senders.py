@@ -48,8 +48,8 @@ class Senders(Part):
     def last(self, unit: str, kind: str, default: int = -NEVER) -> int:
         return self[unit].reported.get(kind, default)
 
-    def record(self, unit: str, event: Event, kind: str | None = None) -> None:
-        sender, kind, now = self[unit], kind or event.type, self.context.now
+    def record(self, unit: str, event: Event) -> None:
+        sender, kind, now = self[unit], event.type, self.context.now
         # One wild date must not make all that follows look old.
         if (time := self.sent_at(event)) is None or time > now + CLOCKS.worst_skew:
             return
@@ -59,6 +59,10 @@ class Senders(Part):
         # Kept apart from the sender's own, or it could hide the next failure from a sender with a slow clock.
         times = sender.by_hand if kind in ("unit_failed", "unit_restored") else sender.reported
         times[kind] = max(min(event.time or 0, now), times.get(kind, 0))
+
+    def record_use(self, unit: str) -> None:
+        """A start shows that the unit was repaired, but not when by its sender's clock."""
+        self[unit].by_hand["unit_restored"] = self.context.now
 
     def record_estimate(self, unit: str, estimate: int | None) -> bool:
         """Whether it is the one that we had."""
