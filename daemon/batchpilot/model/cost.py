@@ -19,7 +19,8 @@ FROZEN = 100  # how many times a change counts inside the frozen window
 class Cost(NamedTuple):
     """Compared field by field. Times are in ms."""
 
-    disposed: float
+    disposed: float  # dumped at unloading, or written off
+    overstay: int  # of batches under way, into their units' maintenance
     pin_delay: int
     lateness: float
     length: float  # the makespan; by stability, plus the price of the changes
@@ -30,8 +31,11 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
     length: float = plan.end(problem.now) - problem.now
     if options.strategy == "stability" and problem.previous:
         length += change_price(problem, options) * changes(problem, plan, options.frozen_window)
+    dumped = (sum(op.disposed.values()) for op in plan.operations)
+    written_off = (lot.quantity for lot in problem.lots if lot.id in plan.written_off)
     return Cost(
-        disposed=round(sum(sum(op.disposed.values()) for op in plan.operations), 3),
+        disposed=round(sum(dumped) + sum(written_off), 3),
+        overstay=sum(_overstay(problem, op) for op in plan.operations if op.status != "planned"),
         pin_delay=sum(
             op.start - problem.pinned[op.id].start for op in plan.operations if op.id in problem.pinned
         ),
@@ -39,6 +43,11 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
         length=round(length, 3),
         waste=round(_waste(problem, plan), 3),
     )
+
+
+def _overstay(problem: Problem, op: Operation) -> int:
+    outage = problem.calendar.outage_during(op.unit, problem.now, op.unload)
+    return op.unload - max(outage.start, problem.now) if outage else 0
 
 
 def change_price(problem: Problem, options: PlanOptions) -> float:

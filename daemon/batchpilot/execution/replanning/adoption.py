@@ -135,6 +135,7 @@ class Adoption:
         margin = self.context.span(self.context.policy.min_gain)
         for gain, needed in (
             (old.disposed - new.disposed, BOOKED),
+            (old.overstay - new.overstay, margin),
             (old.pin_delay - new.pin_delay, margin),
             (old.lateness - new.lateness, margin),
             (old.length - new.length, margin),

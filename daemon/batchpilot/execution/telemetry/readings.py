@@ -96,6 +96,8 @@ class Readings:
         else:
             self.books.deliveries.close(name)
         found = gauges.explain(material, quantity, came, flows=True)
+        if found and (guess := gauges.identify(material)):
+            self.books.deliveries.reopen(guess)
         lot_id = (
             gauges.corrections[material].lot if found else f"{name} at {context.now}" if is_part else name
         )
@@ -127,8 +129,10 @@ class Readings:
 
     def _reported_again(self, name: str, event: events.DeliveryArrived) -> None:
         gauges = self.books.gauges
-        if gauged := [material for material, found in gauges.corrections.items() if found.lot == name]:
-            gauges.explain(gauged[0], event.quantity or math.inf, None, flows=True)
+        guesses = (found.delivery for found in gauges.corrections.values())
+        if gauged := next((lot for lot in guesses if lot and lot.id == name), None):
+            gauges.explain(gauged.material, event.quantity or math.inf, None, flows=True)
+            gauges.identify(gauged.material)
         elif event.quantity and not self.context.policy.assume_transfers:
             text = f"Delivery {name} is complete. If {event.quantity:g} more came, give that a new name."
             self.context.alert("report_ignored", name, text)
@@ -154,8 +158,8 @@ class Readings:
             return 0
         whole = stock.take_inflow(name, math.inf)
         deliveries.close(due.id)
-        stock.receive(due.id, name, whole, now, now)
-        gauges.corrected(name, whole, due.id)
+        stock.receive(lot := f"{name} gauged at {now}", name, whole, now, now)
+        gauges.corrected(name, whole, lot, due)
         self.requests.cast_doubt(f"{whole:g} of {name} has flowed in, as {due.id}")
         return whole - (1 + GAUGING.same_amount) * due.quantity
 

@@ -17,8 +17,19 @@ class Revisions:
         for op in schedule.operations:
             if op.status in ("planned", "released") and op.id not in run.floor.operations:
                 self._check_calendar(op)
+            if op.status == "planned" and run.policy.zero_wait_lead == 0 and not schedule.replanning:
+                self._check_wait(op)
         if run.scenario.default_policy and not run.upsets:
             self._check_from_origin(schedule)
+
+    def _check_wait(self, op):
+        """Whatever has happened, a batch that is still to be released can be started later instead."""
+        plant = self._run.floor.plant
+        zero_wait = any(plant.materials[name].shelf_life == 0 and op.outputs[name] for name in op.outputs)
+        if op.unload > op.finish and (zero_wait or not plant.hold_in_units):
+            require(
+                False, "a batch that may not wait is shown waiting", f"{op.id}, by {op.unload - op.finish} ms"
+            )
 
     def _check_calendar(self, op):
         vessel = self._run.floor.vessels[op.unit]
