@@ -5,6 +5,9 @@ value that is listed twice is twice as likely.
 """
 
 from dataclasses import dataclass
+from typing import Literal
+
+TieBreak = Literal["none", "soon", "random", "lean", "tidy"]
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class FirstPlanParameters:
     exact_models: tuple[tuple[int, int], ...] = ((1, 1), (1, 10), (2, 2), (3, 1), (2, 100), (4, 10), (6, 2))
     exact_seconds: float = 0.5  # for each, doubled every time round
     exact_batches: int = 150  # beyond this the model finds nothing in time
+    exact_parts: int = 20  # the most that an intermediate ships in; each is half a tank if that will do
     exact_shifts_stretch: int = 4  # a unit on day shifts is open for about a quarter of the week
 
 
@@ -175,17 +179,19 @@ class NeighbourhoodParameters:
     share: float  # of the windows, before success counts
     size: float  # operations to begin with: about what one solve can exhaust
     success: float = 0  # assumed to begin with
+    tie_breaks: tuple[TieBreak, ...] = ("lean", "lean", "random", "soon")  # fewer batches pay most
 
 
 @dataclass(frozen=True)
 class WindowParameters:
     """Many short solves beat few long ones, so a window is sized for about half to run to the end."""
 
-    resequence: NeighbourhoodParameters = NeighbourhoodParameters(3, 36, 0.5)  # pays most on a first plan
+    # Resequencing pays most on a first plan, and lateness counts before all else.
+    resequence: NeighbourhoodParameters = NeighbourhoodParameters(3, 36, 0.5, ("random", "soon"))
     rebatch: NeighbourhoodParameters = NeighbourhoodParameters(4, 20)
     related: NeighbourhoodParameters = NeighbourhoodParameters(0.6, 12)  # by material, and by unit
-    shake: NeighbourhoodParameters = NeighbourhoodParameters(0.8, 16)
-    late_order: NeighbourhoodParameters = NeighbourhoodParameters(6, 6, 0.3)  # lateness comes first
+    shake: NeighbourhoodParameters = NeighbourhoodParameters(0.8, 16, 0, ("random", "soon"))
+    late_order: NeighbourhoodParameters = NeighbourhoodParameters(6, 6, 0.3, ("soon",))
     grow: float = 1.1  # after a solve that ran to the end
     shrink: float = 0.87
     least_size: int = 3
@@ -213,6 +219,7 @@ class WindowParameters:
     most_ranks: int = 12  # of transfers within one instant; longer chains are rare
     cost_ratio: float = 100  # of each part of the cost over the next
     pushed: int = 4  # batches that a tie-break moves at random
+    push: float = 0.4  # the worth of moving one by a mean duration, against that of saving a batch
     watched_from: float = 0.04  # seconds; a longer solve is worth a thread that listens for the stop
 
 

@@ -113,11 +113,11 @@ class LinearModel:
         if solver.Solve() != solver.OPTIMAL:
             return values
         values = [variable.solution_value() for variable in variables]
-        allowed = solver.Objective().Value() * (1 + BATCHING.rounding_loss) + 1e-9
+        allowed = solver.Objective().Value() * (1 + BATCHING.rounding_loss) + DUST
         for index, count in totals:
             for amount in _round_amounts(values[index] / count):
                 variables[index].SetBounds(amount * count, amount * count)
-                if abs(amount * count - values[index]) < 1e-9:
+                if abs(amount * count - values[index]) < DUST:
                     break
                 if solver.Solve() == solver.OPTIMAL and solver.Objective().Value() <= allowed:
                     values = [variable.solution_value() for variable in variables]

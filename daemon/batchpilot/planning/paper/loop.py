@@ -143,11 +143,12 @@ class BatchingLoop:
         scope = self.scope
         quantity, already = scope.under_way[source, material], scope.dumped.get((source, material), 0)
         others = sum(q for (op, name), q in scope.dumped.items() if name == material and op != source)
-        amount = min(
-            quantity, scope.supply[material] - others - scope.tank(material) - scope.shipped(material)
-        )
+        room = scope.tank(material) + scope.shipped(material)
+        amount = min(quantity, scope.supply[material] - others - room)
         if amount <= max(already, batching.disposed.get((source, material), 0)) + TOLERANCE:
-            cannot_stay = amount > TOLERANCE or scope.perishes(material)
+            # An intermediate may not be spare in time to make its room by shipping.
+            in_doubt = scope.consumers[material] and scope.shipped(material)
+            cannot_stay = amount > TOLERANCE or in_doubt or scope.perishes(material)
             amount = quantity if whole and cannot_stay else 0
         if amount <= already + TOLERANCE:
             return False

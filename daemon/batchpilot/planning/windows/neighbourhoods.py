@@ -37,7 +37,7 @@ class Selections:
             for unit in task.units:
                 self._tasks_on[unit].append(name)
 
-    def window(self, ops: Operations, count: int) -> Selection:
+    def stretch(self, ops: Operations, count: int) -> Selection:
         """Everything that starts within a stretch of time."""
         last = max(0, len(ops) - count)
         first = min(max(0, self._rng.randint(-count // 3, last + count // 3)), last)
@@ -45,8 +45,8 @@ class Selections:
         return Selection(free, free[0].start - reach, free[-1].start + reach, reach)
 
     def resequence(self, ops: Operations, count: int) -> Selection:
-        """A window with its batches as they are, which can be far wider."""
-        return replace(self.window(ops, count), rebatch=False)
+        """A stretch with its batches as they are, which can be far wider."""
+        return replace(self.stretch(ops, count), rebatch=False)
 
     def shake(self, ops: Operations, count: int) -> Selection:
         """All may move a little, out of turn."""
@@ -83,7 +83,7 @@ class Selections:
 
     def _grown(self, ops: Operations, count: int, related: Callable[[str], list[str]]) -> Selection:
         plant, rng = self._plant, self._rng
-        stretch = self.window(ops, round(count * rng.uniform(*WINDOWS.related_stretch)))
+        stretch = self.stretch(ops, round(count * rng.uniform(*WINDOWS.related_stretch)))
         counts = Counter(op.task for op in stretch.free)
         tasks: set[str] = set()
         frontier: list[str] = []

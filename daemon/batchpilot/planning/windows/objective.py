@@ -3,16 +3,13 @@
 import random
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Literal
 
 from batchpilot.model.cost import RESIZE, SAME_SIZE, change_weight
-from batchpilot.planning.parameters import WINDOWS
+from batchpilot.planning.parameters import WINDOWS, TieBreak
 from batchpilot.planning.windows.batches import BatchVariables, WindowVariables
 from batchpilot.planning.windows.orders import OrderRules
 from batchpilot.planning.windows.terms import Condition, FloatExpr, Moment, negated
 from batchpilot.planning.windows.units import UnitRules
-
-TieBreak = Literal["none", "soon", "random", "lean", "tidy"]
 
 
 @dataclass(frozen=True)
@@ -73,7 +70,7 @@ def _tie_break(batches: WindowVariables, units: UnitRules, goal: Goal, span: int
             return worth / max(1, len(starts)) * sum(starts)
         rng = random.Random(goal.seed)
         pushed = rng.sample(starts, min(len(starts), WINDOWS.pushed))
-        return worth / (2.5 * mean) * sum(rng.choice((-1, 1)) * start for start in pushed)
+        return WINDOWS.push * worth / mean * sum(rng.choice((-1, 1)) * start for start in pushed)
     work = sum(batch.shortest[unit] * on for batch in batches.free for unit, on in batch.units.items())
     if goal.tie_break == "lean":
         return worth / mean * work

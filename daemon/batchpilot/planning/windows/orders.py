@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from batchpilot.model.orders import Order
 from batchpilot.model.shipping import completions
+from batchpilot.planning.parameters import FIRST_PLAN
 from batchpilot.planning.windows.batches import WindowVariables
 from batchpilot.planning.windows.reservoir import Flow, MaterialLevels
 from batchpilot.planning.windows.terms import Moment, Quantity
@@ -63,12 +64,13 @@ class OrderRules:
                     self._terms.after(leaves, last_rank, 0)
 
     def _parts(self, name: str, horizon: int) -> list[tuple[str, float, int]]:
-        """Order, quantity and time. With no plan to go by, parts of half a tank, and twenty at most."""
+        """Order, quantity and time. With no plan to go by, equal parts."""
         shipments = self._batches.window.plan.shipments
         if parts := [(part.order, part.quantity, part.time) for part in shipments if part.material == name]:
             return parts
         wanted = self._problem.demand[name]
-        count = math.ceil(2 * wanted / max(self._batches.plant.materials[name].tank, wanted / 10))
+        half_a_tank = self._batches.plant.materials[name].tank / 2
+        count = math.ceil(wanted / max(half_a_tank, wanted / FIRST_PLAN.exact_parts))
         return [("", wanted / count, horizon)] * count
 
     def _completion(self, order: Order, due: int, done: int, horizon: int) -> Moment:

@@ -10,26 +10,21 @@ from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.planning.assembly import assemble
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.incumbent import Incumbent
-from batchpilot.planning.parameters import BEST, WINDOWS, WORK, NeighbourhoodParameters
+from batchpilot.planning.parameters import BEST, WINDOWS, WORK, NeighbourhoodParameters, TieBreak
 from batchpilot.planning.retime import left_shifted
 from batchpilot.planning.windows.cutting import Factor, WindowCutter
 from batchpilot.planning.windows.model import WindowModel
 from batchpilot.planning.windows.neighbourhoods import Operations, Select, Selection, Selections
-from batchpilot.planning.windows.objective import Goal, TieBreak
+from batchpilot.planning.windows.objective import Goal
 from batchpilot.planning.windows.solution import Solution, applied
 from batchpilot.planning.windows.window import PlanWindow
 
-_REORDERING: tuple[TieBreak, ...] = ("random", "soon")
-_REBATCHING: tuple[TieBreak, ...] = ("lean", "lean", *_REORDERING)
-
 
 class _Neighbourhood:
-    """A kind of window, sized so that most of its solves run to the end, and used more while it pays."""
+    """A kind of window, sized so that about half its solves run to the end, and used more while it pays."""
 
-    def __init__(
-        self, select: Select, tie_breaks: tuple[TieBreak, ...], start: NeighbourhoodParameters
-    ) -> None:
-        self.select, self.tie_breaks = select, tie_breaks
+    def __init__(self, select: Select, start: NeighbourhoodParameters) -> None:
+        self.select, self.tie_breaks = select, start.tie_breaks
         self.share, self.size, self.success = start.share, start.size, start.success
 
     @property
@@ -50,14 +45,14 @@ class WindowSearch:
         self._price = change_price(self._problem, incumbent.options) if stable else 0
         self._cutter = WindowCutter(self._problem, self._rng, stable, factor)
         self._selections = selections = Selections(self._problem.plant, self._rng)
-        self._resequence = _Neighbourhood(selections.resequence, _REORDERING, WINDOWS.resequence)
-        self._late_order = _Neighbourhood(self._late_route, ("soon",), WINDOWS.late_order)
+        self._resequence = _Neighbourhood(selections.resequence, WINDOWS.resequence)
+        self._late_order = _Neighbourhood(self._late_route, WINDOWS.late_order)
         self._neighbourhoods = [
             self._resequence,
-            _Neighbourhood(selections.window, _REBATCHING, WINDOWS.rebatch),
-            _Neighbourhood(selections.line, _REBATCHING, WINDOWS.related),
-            _Neighbourhood(selections.units, _REBATCHING, WINDOWS.related),
-            _Neighbourhood(selections.shake, _REORDERING, WINDOWS.shake),
+            _Neighbourhood(selections.stretch, WINDOWS.rebatch),
+            _Neighbourhood(selections.line, WINDOWS.related),
+            _Neighbourhood(selections.units, WINDOWS.related),
+            _Neighbourhood(selections.shake, WINDOWS.shake),
         ]
         self._current = incumbent.best
         self._failures = 0
@@ -82,7 +77,7 @@ class WindowSearch:
             self._current = self._incumbent.best
             plan = self._current.plan
             far = len(plan.operations) < WINDOWS.tidy_far_below
-            window = self._cutter.part(plan, self._selections.window, WINDOWS.tidy_size, 0, far=far)
+            window = self._cutter.part(plan, self._selections.stretch, WINDOWS.tidy_size, 0, far=far)
             model = WindowModel(self._problem, window, self._goal("tidy"))
             result = model.run(
                 self._solving(budget, 2 * WINDOWS.seconds), self._rng.getrandbits(30), breaks_ties=True

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Share, Task, is_flexible, share_range
-from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.model.tolerances import DUST, TOLERANCE
 from batchpilot.planning.windows.grid import on_step, size_step
 from batchpilot.planning.windows.terms import Condition, Quantity, Terms, Var, negated
 from batchpilot.planning.windows.window import Slot
@@ -90,8 +90,8 @@ def _steps(
 ) -> Var:
     limits = {
         name: (
-            max(1, math.ceil(task.units[name].min_batch / step - 1e-9)),
-            math.floor(task.units[name].max_batch / step + 1e-9),
+            max(1, math.ceil(task.units[name].min_batch / step - DUST)),
+            math.floor(task.units[name].max_batch / step + DUST),
         )
         for name in units
     }
@@ -121,7 +121,7 @@ def _amounts(
     *chosen, last = ranges
     for name in chosen:
         hint = round(old.get(name, 0) / step) if steps.hint else 0
-        part = terms.integer(0, math.floor(steps.high * ranges[name][1] + 1e-9), hint)
+        part = terms.integer(0, math.floor(steps.high * ranges[name][1] + DUST), hint)
         amounts[name] = Quantity(0, ((part, step),))
     amounts[last] = size
     for name in shares:

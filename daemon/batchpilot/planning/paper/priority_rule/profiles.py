@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 
 from batchpilot.model.times import NEVER
-from batchpilot.model.tolerances import PLACING
+from batchpilot.model.tolerances import DUST, PLACING
 
 
 class Profile:
@@ -23,7 +23,7 @@ class Profile:
             times.insert(index, time)
             levels.insert(index, levels[index - 1])
         levels[index:] = [level + amount for level in levels[index:]]
-        if index and abs(levels[index] - levels[index - 1]) < 1e-9:
+        if index and abs(levels[index] - levels[index - 1]) < DUST:
             del times[index], levels[index]
 
     def stays_above(self, amount: float, earliest: int) -> int:

@@ -35,7 +35,7 @@ def test_any_part_of_any_plan_is_solved_feasibly(seed):
         plan = solve(problem, PlanOptions(work_limit=0, partial=True))
     selections, cutter = Selections(problem.plant, rng), WindowCutter(problem, rng, stable=live)
     for choose in (
-        selections.window,
+        selections.stretch,
         selections.line,
         selections.units,
         selections.shake,
