@@ -152,6 +152,7 @@ class PassParameters:
     # The order of a restart is mostly that of the best pass, disturbed by up to one of `spreads`.
     by_old_starts: float = 0.3
     by_demand: float = 0.15
+    by_tails: float = 0.1  # seldom better itself, but without it short plans come out longer
     spreads: tuple[float, ...] = (0.5, 1, 2, 4)
     campaigns: tuple[int, ...] = (1, 1, 2, 3, 5, 8)  # batches in a row: less cleaning, but more waiting
     pins_first: float = 0.5

@@ -76,6 +76,7 @@ class EventNetwork:
             order = list(nx.lexicographical_topological_sort(graph))
         except nx.NetworkXUnfeasible:
             order = None
+        self.tails = self._tails(graph, order or [])
         for run in self._runs:
             nx.add_cycle(graph, run)
         graph.add_edges_from(self._capacity_arcs() if flow_arcs else ())
@@ -146,6 +147,17 @@ class EventNetwork:
                     if excess > 0:
                         needed = min(math.ceil(excess / takers[0].inputs[name]), len(taking))
                         yield taking[needed - 1], number
+
+    def _tails(self, graph: "nx.DiGraph[int]", order: list[int]) -> dict[int, int]:
+        """For each operation, the work that must follow its start: a priority value, and no time."""
+        tails: dict[int, int] = {}
+        for number in reversed(order):
+            batch = self.batches[number]
+            run = min(self.duration(batch, unit) for unit in batch.units)
+            # With a choice of units, the next batch of its kind need not wait for it.
+            beside = {n for n in graph[number] if self.batches[n] is batch and batch.units[1:]}
+            tails[number] = max([run, *(tails[n] + (0 if n in beside else run) for n in graph[number])])
+        return tails
 
     def _components(self, graph: "nx.DiGraph[int]", order: list[int]) -> list[Component]:
         position = {node: n for n, node in enumerate(order)}

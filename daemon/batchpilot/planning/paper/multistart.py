@@ -80,7 +80,10 @@ class Multistart:
             return by_old_starts(network, rng, noise)
         if no_plan_yet or (rng.random() < PASSES.by_demand and not self._by_list):
             return by_demand(network, rng, noise)
-        return by_times(network, self._starts, rng, network.mean_duration * rng.choice(PASSES.spreads))
+        times = self._starts
+        if rng.random() < PASSES.by_tails and not self._by_list:
+            times = {number: -tail for number, tail in network.tails.items()}
+        return by_times(network, times, rng, network.mean_duration * rng.choice(PASSES.spreads))
 
     def _pass(
         self, order: list[Component], placing: PlacingOptions, budget: Budget
