@@ -37,6 +37,19 @@ def test_a_chain_that_no_order_needs_goes_whole(middle):
     assert (tasks(lean), lean.end(problem.now) - problem.now) == (["mix", "x"], 2 * HOUR)
 
 
+def test_a_chain_goes_though_a_later_one_takes_the_yeast_that_it_brings_back():
+    recipes = {}
+    for name in ("ale", "stout"):
+        recipes[f"brew {name}"] = task("feed", f"green {name}", A=1) | {"inputs": {"feed": 0.9, "yeast": 0.1}}
+        recipes[f"skim {name}"] = task(f"green {name}", name, B=1) | {"outputs": {name: 0.9, "yeast": 0.1}}
+    problem = problem_of(recipes, [("stout", 9)], {"yeast": {"initial": 1}})
+    plan = assemble(
+        problem, [batch(problem, name, "AB"[hour % 2], hour) for hour, name in enumerate(recipes)]
+    )
+    assert violations(problem, plan) == []
+    assert tasks(without_surplus(problem, plan)) == ["brew stout", "skim stout"]
+
+
 def test_a_pinned_batch_stays_with_what_it_needs():
     problem, plan = two_chains({})
     operations = [replace(op, pinned=op.task == "y") for op in plan.operations]

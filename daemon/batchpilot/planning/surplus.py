@@ -4,11 +4,16 @@ A batch is a candidate if no later batch and no order needs what it makes. It ca
 what it would have taken may then overfill a tank, or grow old in front of a fresher lot. So the batches
 that bring that go with it, and so do those that then run short. If this reaches an order, a pin or a
 running batch, the candidate is needed after all. Each removal may leave new candidates upstream.
+
+A chain that borrows from a recycle loop has no such last batch, as others need what it brings back. So
+chains that feed an order through nothing but what they bring back are tried whole.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
+
+import networkx as nx
 
 from batchpilot.model.check import violations
 from batchpilot.model.lots import pegs
@@ -17,6 +22,7 @@ from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.assembly import completed
+from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.retime import left_shifted
 
 
@@ -42,15 +48,16 @@ class _Removal:
                 self._orders[order.material].append(draw)
 
     def any_removed(self) -> Plan | None:
-        """All candidates at once, or else by halves."""
+        """All candidates at once, or else by halves; then the chains in loops."""
         pending = [self._candidates()]
         while pending:
             some = pending.pop()
-            if some and (gone := self._with_dependants(some)) and (lean := self._without(gone)):
+            if lean := self._without(self._with_dependants(some)):
                 return lean
             if len(some) > 1:
                 pending += [some[: len(some) // 2], some[len(some) // 2 :]]
-        return None
+        leaner = (self._without(self._with_dependants(chain)) for chain in self._chains_in_loops())
+        return next(filter(None, leaner), None)
 
     def _candidates(self) -> list[str]:
         """By start. Each could be spared if it were the only one."""
@@ -65,7 +72,22 @@ class _Removal:
                     wanted.add(key)
         return sorted(self._free.keys() - wanted, key=lambda name: (self._free[name].start, name))
 
-    def _with_dependants(self, candidates: list[str]) -> set[str] | None:
+    def _chains_in_loops(self) -> list[list[str]]:
+        if not (returns := Scope(self._problem).returns):
+            return []
+        feeds: nx.DiGraph[str] = nx.DiGraph()
+        feeds.add_node(needed := "")  # stands for every order and pin
+        for name, ledger in self._ledgers.items():
+            for lot, draw in pegs(ledger):
+                giver = self._free.get(lot.node[1]) if lot.node[0] == "unload" else None
+                if giver and not (giver.task in returns.get(name, ()) and len(giver.outputs) > 1):
+                    is_free = draw.node[0] == "start" and draw.node[1] in self._free
+                    feeds.add_edge(giver.id, draw.node[1] if is_free else needed)
+        feeds.remove_nodes_from([needed, *nx.ancestors(feeds, needed)])
+        return [list(chain) for chain in nx.weakly_connected_components(feeds)]
+
+    def _with_dependants(self, candidates: list[str]) -> set[str]:
+        """All that must go if these do; nothing if one of them is needed."""
         gone, new = set(candidates), set(candidates)
         while new:
             touched = {m for name in new for m in self._free[name].inputs | self._free[name].outputs}
@@ -73,7 +95,7 @@ class _Removal:
             for material in touched & self._ledgers.keys():
                 for kind, key in self._broken(material, gone):
                     if kind not in ("start", "unload") or key not in self._free:
-                        return None
+                        return set()
                     new.add(key)
             gone |= new
         return gone
@@ -106,6 +128,8 @@ class _Removal:
 
     def _without(self, gone: set[str]) -> Plan | None:
         """The check has the last word: a batch may also be there to shorten a cleaning."""
+        if not gone:
+            return None
         problem, plan = self._problem, self._plan
         lean = completed(problem, [op for op in plan.operations if op.id not in gone], like=plan)
         done = completions(lean.shipments, lean.left_out)
