@@ -168,3 +168,11 @@ def test_other_work_goes_ahead_of_a_delivery_that_does_not_come():
     assert rig.op("Prime-1").start == at(3)
     rig.until(5)
     assert rig.status("Prime-1") == "released"
+
+
+def test_a_report_puts_it_right_when_the_gauge_took_one_lorry_for_another():
+    rig = dairy()
+    rig.command("add_delivery", id="E", material="Feed", quantity=40, time=at(2))
+    read(rig, 2, 40)
+    rig.send("delivery_arrived", delivery="E")
+    assert (rig.stock("Feed"), [lot.id for lot in rig.schedule.deliveries]) == (40, ["D"])

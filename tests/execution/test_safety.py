@@ -8,6 +8,7 @@ import pytest
 from batchpilot.execution.messages import PlanArrived, Tick
 from batchpilot.model.check import violations
 from batchpilot.model.orders import Order
+from batchpilot.model.plant import Material
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.times import format_instant
 from tests.execution.rig import HOUR, ORIGIN, Rig, at, cooking, line
@@ -205,3 +206,49 @@ def test_a_start_for_a_cancelled_order_is_withdrawn_and_its_pins_go():
     rig.command("pin", operation="Cook-3")
     rig.command("cancel_order", order="A")
     assert (rig.schedule.operations, rig.kinds()) == ((), ["release_withdrawn", "pin_dropped"])
+
+
+def unloading_into_a_lorry():
+    """Cook-1 has made 10 of Paint, whose tank holds 6."""
+    plant = line()
+    rig = ready_to_cook(plant.changed(materials=plant.materials | {"Paint": Material(capacity=6)}))
+    rig.report("started", "Cook-1")
+    rig.until(5)
+    rig.report("finished", "Cook-1")
+    return rig
+
+
+def test_an_unload_that_counted_on_a_shipment_is_withdrawn_with_the_order():
+    rig = unloading_into_a_lorry()
+    rig.command("cancel_order", order="A")
+    assert rig.kinds() == ["release_withdrawn", "disposal"]
+    assert (rig.status("Cook-1"), rig.op("Cook-1").disposed) == ("unloading", {"Paint": 4})
+
+
+def test_what_a_lorry_took_before_the_cancellation_was_heard_of_has_shipped():
+    rig = unloading_into_a_lorry()
+    rig.answering = False
+    rig.command("cancel_order", order="A")
+    rig.report("unloaded", "Cook-1")
+    assert (rig.stock("Paint"), rig.schedule.orders[0].shipped) == (6, 4)
+
+
+def test_an_unload_is_withdrawn_when_a_delivery_takes_its_room():
+    rig = Rig(orders=20)
+    rig.report("started", "Mix-1")
+    rig.until(2)
+    rig.report("finished", "Mix-1")
+    rig.answering = False
+    rig.send("delivery_arrived", material="Base", quantity=5)
+    assert (rig.status("Mix-1"), rig.stock("Base")) == ("holding", 5)
+
+
+def test_a_lot_that_a_plan_gives_up_is_written_off_only_once_it_is_in_the_tank():
+    rig = Rig(line(PERISHABLE), orders=10)
+    rig.report("started", "Mix-1")
+    rig.until(2)
+    rig.report("finished", "Mix-1")
+    rig.send("unit_failed", unit="Kettle", expected_repair=at(9))
+    assert rig.schedule.to_discard == {}
+    rig.report("unloaded", "Mix-1")
+    assert rig.schedule.to_discard == {"Base": 10}

@@ -1,9 +1,10 @@
 from dataclasses import replace
 
-from batchpilot.model.cost import FROZEN, RESIZE, changes
-from batchpilot.model.problem import Plan
+from batchpilot.model.cost import FROZEN, RESIZE, changes, cost
+from batchpilot.model.operations import Lot, Outage
+from batchpilot.model.problem import Plan, PlanOptions
 from batchpilot.planning.assembly import assemble
-from tests.support.small_plants import HOUR, batch, problem_of, task
+from tests.support.small_plants import HOUR, at, batch, problem_of, task
 
 IDLE = problem_of({name: task("feed", "x", A=1, B=1) for name in "abc"}, [])
 LIVE = replace(
@@ -41,3 +42,16 @@ def test_dropping_a_batch_is_a_change_only_if_others_make_up_for_it():
     assert changes(LIVE, replanned(("b", "A", 0), ("c", "A", 1)), frozen_window=HOUR // 2) == 0
     halves = replace(LIVE, previous=(batch(IDLE, "a-1", "A", 0, 5), batch(IDLE, "b-1", "A", 1, 5)))
     assert changes(halves, assemble(halves, [batch(IDLE, "b", "A", 0, 10)])) == 1 + RESIZE
+
+
+def test_a_batch_under_way_is_priced_for_its_time_in_the_unit_during_maintenance():
+    running = batch(IDLE, "a-1", "A", 0, status="running")
+    problem = replace(IDLE, committed=(running,), outages=(Outage(unit="A", start=at(2), end=at(9)),))
+    stays = [Plan(operations=(replace(running, unload=at(hour)),)) for hour in (2, 5)]
+    assert [cost(problem, plan, PlanOptions()).overstay for plan in stays] == [0, 3 * HOUR]
+
+
+def test_a_lot_that_is_written_off_counts_as_dumped():
+    lot = Lot(id="old", material="x", quantity=4, made=at(0), arrives=at(0), usable=at(0))
+    plan = Plan(operations=(), written_off=("old",))
+    assert cost(replace(IDLE, lots=(lot,)), plan, PlanOptions()).disposed == 4

@@ -41,3 +41,21 @@ def test_a_seed_replays():
 )
 def test_a_rare_meeting_of_faults(seed):
     assert outcome(plain_scenario(seed)) == Outcome("filled")
+
+
+@pytest.mark.parametrize(
+    ("fix", "seed", "verdict"),
+    [
+        ("maintenance", 87, "a batch is shown in its unit during maintenance"),
+        ("gauge", 6, "a gauged delivery is miscounted"),
+        ("gauge", 40, "material in quarantine is released"),
+        ("stale-release", 33, "a release stands when it is no longer safe"),
+        ("late-failure", 7, "a reported failure is ignored"),
+        ("small-tank", 113, "an order whose rest fits its tank is given up, but can be made"),
+    ],
+)
+def test_it_finds_a_fault_whose_fix_is_taken_out(fix, seed, verdict):
+    """A change to a planner may move the fault to a later seed."""
+    seeds = (each for each in range(seed, seed + 300) if attempt([each], without=fix)[each].kind == verdict)
+    found = next(seeds)
+    assert attempt([found])[found].failure is None

@@ -12,6 +12,7 @@ from batchpilot.simulation.study.workers import Workers
 from tests.simulation.faults.judges.verdict import Senseless, Verdict
 from tests.simulation.faults.planner import TooHard
 from tests.simulation.faults.plants import PLANTS
+from tests.simulation.faults.relapses import RELAPSES, relapse
 from tests.simulation.faults.run import FaultyRun
 from tests.simulation.faults.scenarios import FAULTS, plain_scenario, scenario
 from tests.simulation.faults.story import tell
@@ -40,8 +41,10 @@ def outcome(case, replay_limit=LARGE_LIMIT):
         return Outcome(f"{type(error).__name__} in {place.name}", repr(error))
 
 
-def attempt(seeds, faults=None, replay_limit=LARGE_LIMIT):
-    return {seed: outcome(scenario(seed, faults), replay_limit) for seed in seeds}
+def attempt(seeds, faults=None, replay_limit=LARGE_LIMIT, without=None):
+    cases = {seed: scenario(seed, faults) for seed in seeds}
+    with relapse(without):
+        return {seed: outcome(case, replay_limit) for seed, case in cases.items()}
 
 
 def _timed(*args):
@@ -58,6 +61,7 @@ def _arguments():
     parser.add_argument("--limit", type=float, help="with --seed: the work for each search")
     parser.add_argument("--replay-limit", type=float, default=LARGE_LIMIT, help="0 replays nothing")
     parser.add_argument("--faults", nargs="*", choices=FAULTS, help="instead of those that the seed draws")
+    parser.add_argument("--without", choices=RELAPSES, help="take this fix out, to see the test fail")
     parser.add_argument("--workers", type=int)
     return parser.parse_args()
 
@@ -71,7 +75,7 @@ def main():
     seeds, by_kind = range(args.first, args.first + args.seeds), defaultdict(list)
     # The seeds of one plant go to one worker, which plans it once.
     jobs = {
-        n: partial(_timed, seeds[n::PLANTS], args.faults, args.replay_limit)
+        n: partial(_timed, seeds[n::PLANTS], args.faults, args.replay_limit, args.without)
         for n in range(min(PLANTS, len(seeds)))
     }
     done = failed = cost = 0

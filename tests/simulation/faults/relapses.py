@@ -1,0 +1,84 @@
+"""Fixes taken out of the product again, to show that the fault test would notice."""
+
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from unittest.mock import patch
+
+from batchpilot.execution.books.batches import BatchBook
+from batchpilot.execution.parameters import CLOCKS
+from batchpilot.execution.prediction.predictor import Prediction
+from batchpilot.execution.releasing import guard
+from batchpilot.execution.releasing.releaser import Releaser
+from batchpilot.execution.telemetry.breakdowns import Breakdowns
+from batchpilot.execution.telemetry.readings import Readings
+from batchpilot.model.operations import Lot
+from batchpilot.planning.balance.scope import Scope
+
+
+def _waiting_into_maintenance():
+    """Live, only a batch's run has to fit before maintenance."""
+    network, calendars = Prediction.network, guard._calendars
+
+    def without_stays(self, lead):
+        return replace(network(self, lead), stays={})
+
+    def of_runs_alone(books, transfer):
+        return calendars(books, replace(transfer, starts=[replace(op, unload=0) for op in transfer.starts]))
+
+    yield patch.object(Prediction, "network", without_stays)
+    yield patch.object(guard, "_calendars", of_runs_alone)
+    yield patch.object(Releaser, "_keep_clear_of_maintenance", lambda self: False)
+
+
+def _usable_readings():
+    """A rise is stock that can be used at once."""
+
+    def rose(self, name, amount, noise):
+        times = dict.fromkeys(("made", "arrives", "usable"), self.context.now)
+        self.books.stock.add(Lot(id=f"{name} found", material=name, quantity=amount, **times))
+        return amount
+
+    yield patch.object(Readings, "_rose", rose)
+
+
+def _standing_releases():
+    """No release is ever withdrawn for its time."""
+    yield patch.object(BatchBook, "can_lapse", lambda self, batch: False)
+
+
+def _outdated_failures():
+    """A failure dated well before the unit's last event is old news."""
+    is_over = Breakdowns._is_over
+
+    def or_old(self, event):
+        time, latest = self.senders.sent_at(event), max(self.senders[event.unit].reported.values(), default=0)
+        return is_over(self, event) or (time is not None and time < latest - CLOCKS.worst_skew)
+
+    yield patch.object(Breakdowns, "_is_over", or_old)
+
+
+def _no_room_from_shipping():
+    """Shipping makes room only while the orders are more than the tank holds."""
+    shipped = Scope.shipped
+
+    def if_larger(self, material):
+        return shipped(self, material) * (self.demand.get(material, 0) > self.plant.materials[material].tank)
+
+    yield patch.object(Scope, "shipped", if_larger)
+
+
+RELAPSES = {
+    "maintenance": _waiting_into_maintenance,
+    "gauge": _usable_readings,
+    "stale-release": _standing_releases,
+    "late-failure": _outdated_failures,
+    "small-tank": _no_room_from_shipping,
+}
+
+
+@contextmanager
+def relapse(name):
+    with ExitStack() as stack:
+        for patched in RELAPSES[name]() if name else ():
+            stack.enter_context(patched)
+        yield
