@@ -12,7 +12,7 @@ Times may be arrays of samples, given the two operations on them. No start is th
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from batchpilot.model.calendar import Calendar
@@ -31,13 +31,13 @@ class Timing(NamedTuple):
 
 def earliest_times(
     network: Network,
-    later: Callable[[Any, Any], Any] = max,
+    later: Callable[[Any, Any], Any] | None = None,
     in_open_time: Callable[[Calendar, list[Handling], Any], Any] = opens,
 ) -> Timing:
     now, known, arcs, transfers = network.now, network.known, network.arcs, network.transfers
     times: list[Any] = [now if time is None else time for time in known]
-    stale = bytearray(time is None for time in known)
-    floors, looks_back = dict(network.floors), network.limits.keys() | network.stays.keys()
+    stale = bytearray([time is None for time in known])
+    floors, limits, stays = dict(network.floors), network.limits, network.stays
     former_floors: dict[int, int] = {}  # as they were when the sweep last advanced
     tries: Counter[tuple[int, int]] = Counter()
     hopeless: set[tuple[int, int]] = set()
@@ -45,19 +45,25 @@ def earliest_times(
     while (step := stale.find(True, resume)) >= 0:
         stale[step], resume, time = False, step, floors.get(step, now)
         for source, lag in arcs[step]:
-            time = later(time, times[source] + lag)
+            if later:
+                time = later(time, times[source] + lag)
+            elif times[source] + lag > time:  # a call here would double the time of a prediction
+                time = times[source] + lag
         if step in transfers:
             time = in_open_time(network.calendar, transfers[step], time)
         if step > furthest:
             furthest = step
             if former_floors:
-                former_floors, tries = {}, Counter()
+                former_floors.clear()
+                tries.clear()
         elif time != times[step]:
             for after in network.successors[step]:
                 stale[after] = known[after] is None
         times[step] = time
-        for start, floor in _held_back(network, times, step) if step in looks_back else ():
-            if floor <= floors.get(start, now) or (step, start) in hopeless:
+        if step not in limits and step not in stays:
+            continue
+        for start, floor in _held_back(network, times, step):
+            if floor <= floors.get(start, now) or known[start] is not None or (step, start) in hopeless:
                 continue
             former_floors.setdefault(start, floors.get(start, now))
             floors[start], stale[start], resume = floor, True, min(resume, start)
@@ -72,12 +78,13 @@ def earliest_times(
     return Timing(times, floors, not hopeless)
 
 
-def _held_back(network: Network, times: list[int], step: int) -> Iterator[tuple[int, int]]:
+def _held_back(network: Network, times: list[int], step: int) -> list[tuple[int, int]]:
     """Starts that are too early for this step's time, and when they may be."""
-    time = times[step]
+    time, found = times[step], []
     for start, unit in network.stays.get(step, ()):
         if outage := network.calendar.outage_during(unit, times[start], time):
-            yield start, outage.end
+            found.append((start, outage.end))
     for start, lag in network.limits.get(step, ()) if time < NEVER else ():
-        if network.known[start] is None and (start > step or time + lag > times[start]):
-            yield start, time + lag
+        if (start > step or time + lag > times[start]) and start not in network.begun:
+            found.append((start, time + lag))
+    return found

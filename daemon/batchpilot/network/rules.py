@@ -1,7 +1,6 @@
 """What binds the times of a plan's steps beside its links: calendars, shelf lives and waits in units."""
 
-from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,6 +14,7 @@ from batchpilot.network.steps import OperationSteps, Steps
 _MOST_MEETINGS = 100  # tries to find an instant that suits all the units of one transfer
 
 Limit = tuple[int, int, int]  # the second step, a start, comes no sooner than so long after the first
+Limits = dict[int, list[tuple[int, int]]]  # the same, by the first step
 
 
 class Handling(NamedTuple):
@@ -63,7 +63,8 @@ class Network:
     floors: dict[int, int] = field(default_factory=dict)
     transfers: dict[int, list[Handling]] = field(default_factory=dict)  # on units that are not always open
     stays: dict[int, list[tuple[int, str]]] = field(default_factory=dict)  # an unload's start, and its unit
-    limits: dict[int, list[tuple[int, int]]] = field(default_factory=dict)  # a start to delay, and the lag
+    limits: Limits = field(default_factory=dict)
+    begun: set[int] = field(default_factory=set)  # starts that are released or made, and so past holding back
 
     @classmethod
     def of_problem(cls, problem: Problem, steps: Steps) -> "Network":
@@ -102,30 +103,32 @@ class Network:
                     self.stays.setdefault(each.unload, []).append((each.start, unit))
 
     def add_limits(self, limits: Iterable[Limit]) -> None:
-        found = defaultdict(list, self.limits)
+        self.limits = dict(self.limits)  # the table may be shared
         for step, start, lag in limits:
-            found[step].append((start, lag))
-        self.limits = dict(found)
+            self.limits[step] = [*self.limits.get(step, ()), (start, lag)]
 
 
-def waiting_limits(plant: Plant, steps: Steps, begun: Container[str], lead: float | None) -> Iterator[Limit]:
+def waiting_limits(plant: Plant, steps: Steps, lead: float | None) -> Limits:
     """A batch starts late enough for its lots to be fresh, and not to wait in its unit where it may not.
 
     What may not wait at all is allowed to be `lead` of its duration early, or with None any time.
     """
 
-    def finishes(batch: OperationSteps | None, step: int | None, most_before: float) -> Iterator[Limit]:
-        if batch and batch.start is not None and step is not None and batch.op.id not in begun:
-            yield step, batch.start, -batch.duration - round(most_before)
+    limits: Limits = {}
+
+    def finishes(batch: OperationSteps | None, step: int | None, most_before: float) -> None:
+        if batch and batch.start is not None and step is not None:
+            limits.setdefault(step, []).append((batch.start, -batch.duration - round(most_before)))
 
     for _, life, _, producer, consumers in steps.perishables:
         if producer and (life or lead is not None):
             for consumer in consumers:
-                yield from finishes(producer, consumer.start, life or (lead or 0) * producer.duration)
+                finishes(producer, consumer.start, life or (lead or 0) * producer.duration)
     # Lots keep their order of age, or one that nobody takes might come to lie first, and spoil.
     for older, younger in pairwise(steps.perishables):
         if older.producer and older.material == younger.material and older.life:
-            yield from finishes(younger.producer, older.producer.finish, 0)
+            finishes(younger.producer, older.producer.finish, 0)
     if lead is not None and not plant.hold_in_units:
         for batch in steps.operations.values():
-            yield from finishes(batch, batch.unload, lead * batch.duration)
+            finishes(batch, batch.unload, lead * batch.duration)
+    return limits

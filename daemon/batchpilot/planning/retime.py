@@ -26,7 +26,7 @@ def left_shifted(problem: Problem, plan: Plan, durations: Mapping[str, int] | No
         return None
     network = Network.of_problem(problem, steps)
     if durations is None:
-        network.add_limits(waiting_limits(problem.plant, steps, (), lead=0))
+        network.limits = waiting_limits(problem.plant, steps, lead=0)
     times, _, kept_limits = earliest_times(network)
     if not kept_limits or max(times, default=0) >= NEVER:
         return None

@@ -10,7 +10,7 @@ from batchpilot.execution.prediction.progress import Progress
 from batchpilot.model.operations import Operation
 from batchpilot.model.times import NEVER, Span
 from batchpilot.network.earliest import earliest_times
-from batchpilot.network.rules import Network, waiting_limits
+from batchpilot.network.rules import Limits, Network, waiting_limits
 from batchpilot.network.steps import OperationSteps
 
 
@@ -22,6 +22,7 @@ class Prediction:
     progress: Progress
     pins: dict[str, int]
     _shown: dict[str, Operation] = field(default_factory=dict)  # planned operations as last timed, for reuse
+    _limits: dict[float | None, Limits] = field(default_factory=dict)  # by lead
 
     def update(self, *, strictly: bool = False) -> None:
         network = self.network(0 if strictly else self.books.context.policy.zero_wait_lead)
@@ -51,7 +52,10 @@ class Prediction:
         begun = {*batches, *happened.get("start", ())}
         out = {*happened.get("unload", ()), *(n for n, b in batches.items() if b.op.status == "unloading")}
         network.add_calendars((each for name, each in steps.operations.items() if name not in out), begun)
-        network.add_limits(waiting_limits(books.context.plant, steps, begun, lead))
+        if lead not in self._limits:
+            self._limits[lead] = waiting_limits(books.context.plant, steps, lead)
+        network.limits = self._limits[lead]
+        network.begun = {step for name in begun if (step := steps.step_of.get(("start", name))) is not None}
         return network
 
     def head(self, unit: str) -> OperationSteps | None:
