@@ -1,9 +1,11 @@
-"""Databases that an earlier release left behind when it was killed in mid-run. Never make them anew.
+"""Databases that a release left behind in mid-run, each with what it knew then. Never make them anew.
 
-Beside each is what that release knew at the kill. The last snapshot has a zero-wait batch, stock in
-quarantine, a booked delivery, a unit under repair, a pin, a part-shipped order and a search still out.
-In the journal after it plans arrive, an order is added, and Mix-3 is released though it must wait in the
-mixer through its maintenance. The plant obeyed, so that stands whatever today's rules would have decided.
+Those called `killed` are from a daemon that got SIGKILL, with a part delivery, stock in quarantine and a
+unit under repair in its last snapshot, and reports and a new order in the journal after it.
+
+The snapshot of the others also has a zero-wait batch, a pin, a part-shipped order and a search still out.
+In their journal plans arrive, and Mix-3 is released though it must wait in the mixer through its
+maintenance. The plant obeyed, so that stands whatever today's rules would have decided.
 """
 
 import json
@@ -29,9 +31,9 @@ FIXTURES = Path(__file__).parent / "fixtures"
 SHIFTED_CLOCK = "import time\nreal = time.time\ntime.time = lambda: real() + {}\n"
 
 
-@pytest.fixture(params=["format-1-by-unit", "format-1-assumed"])
+@pytest.fixture(params=["format-1-by-unit", "format-1-assumed", "format-1-killed", "format-2-killed"])
 def known(request, tmp_path):
-    """Puts the database at state.db. One plant reported by unit name alone, the other no transfers."""
+    """Puts the database at state.db. The `assumed` plant reported no transfers, the others by unit name."""
     with closing(sqlite3.connect(tmp_path / "state.db")) as db:
         db.executescript((FIXTURES / f"{request.param}.sql").read_text())
     return json.loads((FIXTURES / f"{request.param}.json").read_text())
@@ -80,8 +82,9 @@ def test_the_daemon_goes_on_from_where_the_plant_is(tmp_path, known, broker, cli
                 assert batches[name] == batch
         assert found == expected
 
-        daemon.send("operation_finished", unit="Mixer")
-        daemon.wait_for_status("Mix-3", "holding")
+        (mixing,) = (n for n, op in batches.items() if (op["unit"], op["status"]) == ("Mixer", "running"))
+        daemon.send("operation_finished", operation=mixing)
+        daemon.wait_for_status(mixing, "holding", "unloading")
         assert daemon.all("rejected") == []
         assert "internal_error" not in {alert["kind"] for alert in daemon.all("alerts")}
         assert daemon.stop() == 0

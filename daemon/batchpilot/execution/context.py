@@ -6,7 +6,7 @@ from typing import Any
 
 from batchpilot.execution.alerts import SEVERITIES, THROTTLED
 from batchpilot.execution.effects import Effects
-from batchpilot.execution.parameters import KEPT, PACE, WARNINGS
+from batchpilot.execution.parameters import KEPT, NUDGING, WARNINGS
 from batchpilot.execution.policy import Policy
 from batchpilot.model.base import InputError
 from batchpilot.model.operations import Operation
@@ -63,11 +63,13 @@ class Context:
 
     def pace(self, waited: int) -> int:
         """How far to move a prediction that has come due."""
-        return max(min(self.span(PACE.usual), PACE.slowest), PACE.fastest, round(PACE.of_wait * waited))
+        return max(
+            min(self.span(NUDGING.usual), NUDGING.slowest), NUDGING.fastest, round(NUDGING.of_wait * waited)
+        )
 
     def tolerated_wait(self, duration: int) -> int:
         """How long a zero-wait batch of this duration may wait before that is worth an alert."""
-        return round(max((self.policy.zero_wait_lead or 0) + PACE.usual, WARNINGS.zero_wait) * duration)
+        return round(max((self.policy.zero_wait_lead or 0) + NUDGING.usual, WARNINGS.zero_wait) * duration)
 
     def clock(self, time: int) -> str:
         """An instant in the plant's local time, for people."""

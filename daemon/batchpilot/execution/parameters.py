@@ -21,7 +21,7 @@ class Clocks:
 
 
 @dataclass(frozen=True)
-class Pace:
+class Nudging:
     """How often a prediction that has come due is moved on. Each move is a revision for the displays."""
 
     usual: float = 0.05
@@ -90,5 +90,5 @@ class Kept:
     explanation: int = 40  # links in a chain
 
 
-CLOCKS, PACE, WARNINGS, GAUGING = Clocks(), Pace(), Warnings(), Gauging()
+CLOCKS, NUDGING, WARNINGS, GAUGING = Clocks(), Nudging(), Warnings(), Gauging()
 FLAPPING, REPLANNING, KEPT = Flapping(), Replanning(), Kept()
