@@ -252,3 +252,33 @@ def test_a_lot_that_a_plan_gives_up_is_written_off_only_once_it_is_in_the_tank()
     assert rig.schedule.to_discard == {}
     rig.report("unloaded", "Mix-1")
     assert rig.schedule.to_discard == {"Base": 10}
+
+
+def test_a_lapsed_starts_id_is_not_given_to_another_batch():
+    tasks = line().model_dump()["tasks"]
+    tasks["Mix"]["units"]["Mixer"]["min_batch"] = tasks["Cook"]["units"]["Kettle"]["min_batch"] = 0
+    rig = ready_to_cook(line(PERISHABLE, tasks=tasks))
+    assert rig.command("change_order", order="A", quantity=4).ok
+    rig.until(4.5)
+    assert [(op.id, op.size) for op in rig.schedule.operations if op.task == "Cook"] == [("Cook-2", 4)]
+    rig.report("started", "Cook-1", time=at(3.9))
+    assert (rig.op("Cook-1").inputs, rig.schedule.to_discard) == ({"Base": 10}, {})
+
+
+@pytest.mark.parametrize("base", [{}, PERISHABLE])
+def test_other_work_goes_ahead_of_an_unload_that_nobody_answers(base):
+    plant = line({"capacity": 20} | base).model_dump()
+    plant["materials"]["Dye"] = {}
+    plant["tasks"]["Tint"] = plant["tasks"]["Cook"] | {"inputs": {"Feed": 1}, "outputs": {"Dye": 1}}
+    orders = [
+        Order(id="A", material="Paint", quantity=10, due=at(5), priority=3),
+        Order(id="B", material="Dye", quantity=10, due=at(8)),
+    ]
+    rig = Rig(line(**plant), orders, method="best", time_limit=10, work_limit=0.2, replan_on_drift=True)
+    rig.report("started", "Mix-1")
+    rig.until(2)
+    assert rig.status("Tint-1") == "planned"
+    rig.report("finished", "Mix-1")
+    rig.until(12)
+    assert (rig.status("Mix-1", "Tint-1"), rig.schedule.to_discard) == ("unloading released", {})
+    rig.play()

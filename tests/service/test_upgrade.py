@@ -72,7 +72,8 @@ def test_the_daemon_goes_on_from_where_the_plant_is(tmp_path, known, broker, cli
     orders = "id,material,quantity\nA,Paint,30\nB,Tubs,50\n"
     with DaemonProcess(tmp_path, broker, known["plant"], orders, env, policy=known["policy"]) as daemon:
         # The search that was out at the kill is made again.
-        daemon.wait("schedule", lambda s: s["revision"] > known["revision"] and not s["replanning"])
+        short = known.get("replanning", False)  # an order was left out
+        daemon.wait("schedule", lambda s: s["revision"] > known["revision"] and s["replanning"] == short)
         daemon.sync()
         found, expected = facts(status(cli, daemon.db)), known["facts"]
         batches = found.pop("operations")

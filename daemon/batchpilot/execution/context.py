@@ -61,6 +61,11 @@ class Context:
     def span(self, mean_durations: float) -> int:
         return round(mean_durations * self.mean_duration)
 
+    @property
+    def patience(self) -> int:
+        """How long a release may go unanswered before it is in doubt."""
+        return max(self.span(WARNINGS.unconfirmed), WARNINGS.least_unconfirmed)
+
     def pace(self, waited: int) -> int:
         """How far to move a prediction that has come due."""
         return max(

@@ -13,7 +13,7 @@ from batchpilot.execution.replanning.requests import Requests
 from batchpilot.execution.telemetry.breakdowns import Breakdowns
 from batchpilot.execution.telemetry.readings import Readings
 from batchpilot.model.operations import Lot
-from batchpilot.model.times import format_duration
+from batchpilot.model.times import NEVER, format_duration
 
 
 @dataclass
@@ -90,7 +90,7 @@ class Timers:
             return
         # An unanswered release is assumed to slip ever further, so that other work gets ahead of it.
         waited = now - batch.released
-        start = min(last, now + max(0, waited - self._patience))
+        start = min(last, now + max(0, waited - self.context.patience))
         if start - op.start >= self.context.pace(0):
             self.books.batches.expect_start(batch, start)
             self.context.note(f"{op.id} has not started")
@@ -102,17 +102,17 @@ class Timers:
             self.books.batches.expect_finish(batch, finish, reported=False)
             self.context.note(f"{batch.op.id} is {'overdue' if batch.remaining is None else 'held'}")
 
-    @property
-    def _patience(self) -> int:
-        return max(self.context.span(WARNINGS.unconfirmed), WARNINGS.least_unconfirmed)
-
     def _warnings(self, batch: Batch) -> Iterator[tuple[int, str]]:
         """Each alert that the batch has not had yet, with its time."""
         op, found = batch.op, list[tuple[int, str]]()
         if op.status in ("released", "unloading"):
-            found.append((batch.since + self._patience, op.status))
+            found.append((batch.since + self.context.patience, op.status))
         elif op.status == "running" and batch.remaining is None:
             found.append((batch.due + int(WARNINGS.overdue_batch * batch.duration) + 1, "overdue"))
+        if op.status == "unloading":
+            for lot in self.books.batches.lots_from(batch):
+                last = max(self.books.stock.last_use(lot), batch.since + self.context.patience)
+                found.append((last + 1, f"lost {lot.material}"))
         elif op.status == "holding":
             for name in op.outputs:
                 if (life := self.context.plant.materials[name].shelf_life) is not None and batch.kept(name):
@@ -120,7 +120,7 @@ class Timers:
                     found.append(
                         (self.books.stock.expiry(name, op.finish) if life else overdue, f"aged {name}")
                     )
-        return ((due, what) for due, what in found if what not in batch.warned)
+        return ((due, what) for due, what in found if what not in batch.warned and due < NEVER)
 
     def _warn(self, batch: Batch, what: str) -> None:
         op, context = batch.op, self.context
@@ -137,6 +137,9 @@ class Timers:
             context.alert(
                 "release_unconfirmed", op.id, f"{op.unit} has not reported the {step} of {op.id} in {waited}."
             )
+        elif what.startswith("lost "):
+            # It may still be in the unit, so it is written off only once the unload is reported.
+            self.requests.cast_doubt(f"{what.removeprefix('lost ')} expired before {op.id} was unloaded")
         else:
             material = context.plant.materials[name := what.removeprefix("aged ")]
             context.alert(

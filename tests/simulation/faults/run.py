@@ -277,7 +277,8 @@ class FaultyRun(Simulation):
     def _clock_error(self):
         if "skew" not in self.faults:
             return 0
-        return self.pick([0, self.random.randint(-self.skew, self.skew), 2 * DAY, -self.origin])
+        booted = 1000 - self.origin  # a second ago, in 1970; a time of exactly 0 means that there is no clock
+        return self.pick([0, self.random.randint(-self.skew, self.skew), 2 * DAY, booted])
 
     def _tolerance(self):
         """Nobody can know a time better than the clocks and delays allow."""

@@ -1,6 +1,6 @@
 """Each batch's way from release to its end, with the stock and the units kept in step."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from batchpilot.execution.books.units import UnitBook
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import KEPT
 from batchpilot.model.movements import Node
-from batchpilot.model.operations import Operation, Shipment, Status
+from batchpilot.model.operations import Lot, Operation, Shipment, Status
 
 
 @dataclass(kw_only=True)
@@ -40,6 +40,21 @@ class BatchBook(Part):
         """The batch, and those that have not yet reported the transfer which they share with it."""
         others = (self.open.get(name) for name in batch.partners)
         return [batch, *(other for other in others if other and batch.op.id in other.partners)]
+
+    def lots_from(self, batch: Batch) -> list[Lot]:
+        """What a released unload is to put into the tanks."""
+        op = batch.op
+        return [
+            lot for name in op.outputs for lot in self._stock.lots.get(name, ()) if lot.id == lot_id(op, name)
+        ]
+
+    def unanswered(self) -> Iterator[tuple[Batch, int]]:
+        """Each plain unload that is overdue, and when it is expected if it takes as long again."""
+        now = self.context.now
+        for batch in self.open.values():
+            plain = batch.op.status == "unloading" and not (batch.partners or batch.witnessed)
+            if plain and (overdue := now - batch.since - self.context.patience) > 0:
+                yield batch, now + overdue
 
     def can_lapse(self, batch: Batch) -> bool:
         """Not once a partner has reported, since the material has then left already."""

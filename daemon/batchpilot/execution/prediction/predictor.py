@@ -44,6 +44,7 @@ class Prediction:
             if known[own.finish] is None:
                 known[own.finish] = max(now, op.finish)
         self._wait_for_units(network)
+        self._wait_for_unloads(network)
         for name, time in self.pins.items():
             network.wait(steps.step_of.get(("start", name)), time)
         for name, lot in books.deliveries.expected.items():
@@ -146,6 +147,21 @@ class Prediction:
                 continue
             network.wait(following.clean, free)
             network.wait(following.start, free + cleaning)
+
+    def _wait_for_unloads(self, network: Network) -> None:
+        """An overdue unload holds up its unit and its lots, whether or not the plan took it as made."""
+        steps = self.progress.steps
+        for batch, expected in self.books.batches.unanswered():
+            network.wait(steps.step_of.get(("unload", batch.op.id)), expected)
+            if following := self.head(batch.op.unit):
+                network.wait(following.clean, expected)
+                cleaning = self.books.context.plant.changeover(
+                    batch.op.unit, batch.op.task, following.op.task
+                )
+                network.wait(following.start, expected + cleaning)
+            for lot in self.books.batches.lots_from(batch):
+                for step in self.progress.open_after(("arrive", lot.id)):
+                    network.wait(step, expected)
 
     def _fresher(self, network: Network, times: list[int]) -> list[int] | None:
         """A lot that is used at its last instant spoils at any delay. So a batch that is about to start

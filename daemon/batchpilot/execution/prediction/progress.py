@@ -59,6 +59,17 @@ class Progress:
     def is_ready(self, node: Node) -> bool:
         return self.steps.step_of.get(node) in self.ready
 
+    def open_after(self, node: Node) -> set[int]:
+        """The first open steps that follow a node which has happened."""
+        reached = {self.steps.step_of[node]} if node in self.steps.step_of else set()
+        pending = list(reached)
+        while pending:
+            for step in set(self.steps.successors[pending.pop()]) - reached:
+                reached.add(step)
+                if self.settled[step] and not self.steps.events[step]:
+                    pending.append(step)
+        return {step for step in reached if not self.settled[step]}
+
     def to_start(self, name: str) -> OperationSteps | None:
         """The operation, if the plan starts it and the plant has not."""
         found = self.steps.operations.get(name)

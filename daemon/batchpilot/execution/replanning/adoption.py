@@ -109,6 +109,13 @@ class Adoption:
 
         known = [*self.predictor.unreleased(), *request.problem.previous]
         free = {op.id: op.task for op in known if op.id not in begun}
+        # A lapsed start may have been made, and its report must not be taken for another batch's.
+        for name in batches.lapsed.keys() & free.keys() - self.plan.pins.keys():
+            old = batches.lapsed[name].op
+            if name in names or (name, old.unit, old.inputs) not in (
+                (o.id, o.unit, o.inputs) for o in waiting
+            ):
+                del free[name]
         for op in waiting:
             if op.id not in names and (number_of(op) > used.get(op.task, 0) or free.get(op.id) == op.task):
                 names[op.id] = op.id

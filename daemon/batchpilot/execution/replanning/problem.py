@@ -19,7 +19,7 @@ class Unfit(Exception):
 
 
 def problem_now(books: Books, numbers_used: dict[str, int], previous: tuple[Operation, ...] = ()) -> Problem:
-    """An unload that is released counts as made."""
+    """An unload that is released counts as made, or if it is overdue as made when it is now expected."""
     now = books.context.now
     last_use = {name: unit.last_use for name, unit in books.units.states.items() if unit.last_use}
     committed = []
@@ -28,13 +28,21 @@ def problem_now(books: Books, numbers_used: dict[str, int], previous: tuple[Oper
             last_use[batch.op.unit] = LastUse(batch.op.task, now)
         else:
             committed.append(_committed(batch, now))
-    stock = (lot for lots in books.stock.lots.values() for lot in lots)
+    stock = {lot.id: lot for lots in books.stock.lots.values() for lot in lots}
+    spoiled = dict(books.stock.spoiled)
+    for batch, expected in books.batches.unanswered():
+        last_use[batch.op.unit] = LastUse(batch.op.task, expected)
+        for lot in books.batches.lots_from(batch):
+            if books.stock.last_use(lot) < now:
+                spoiled[lot.material] = spoiled.get(lot.material, 0) + stock.pop(lot.id).quantity
+            elif lot.usable <= now and books.context.plant.materials[lot.material].shelf_life is None:
+                stock[lot.id] = replace(lot, arrives=expected, usable=expected)
     return Problem(
         plant=books.context.plant,
         orders=books.orders.unfilled(),
         now=now,
-        lots=(*stock, *map(books.deliveries.estimate, books.deliveries.expected.values())),
-        spoiled=dict(books.stock.spoiled),
+        lots=(*stock.values(), *map(books.deliveries.estimate, books.deliveries.expected.values())),
+        spoiled=spoiled,
         committed=tuple(committed),
         last_use=last_use,
         bookings=tuple(booking for booking in books.units.bookings if booking.until > now),
