@@ -176,3 +176,16 @@ def test_a_report_puts_it_right_when_the_gauge_took_one_lorry_for_another():
     read(rig, 2, 40)
     rig.send("delivery_arrived", delivery="E")
     assert (rig.stock("Feed"), [lot.id for lot in rig.schedule.deliveries]) == (40, ["D"])
+
+
+def test_what_a_gauge_never_showed_is_not_taken_from_a_later_delivery():
+    rig = dairy()
+    rig.until(1)
+    rig.send("delivery_arrived", delivery="D")
+    read(rig, 1.1, 0)
+    rig.until(2)
+    rig.send("delivery_arrived", delivery="E", material="Feed", quantity=40)
+    rig.until(5.9)
+    assert (rig.stock("Feed"), rig.status("Mix-1")) == (40, "planned")
+    rig.until(6)
+    assert rig.status("Mix-1") == "released"

@@ -282,3 +282,35 @@ def test_other_work_goes_ahead_of_an_unload_that_nobody_answers(base):
     rig.until(12)
     assert (rig.status("Mix-1", "Tint-1"), rig.schedule.to_discard) == ("unloading released", {})
     rig.play()
+
+
+def test_a_lapsed_start_is_not_released_again_while_the_expired_lot_is_in_the_tank():
+    rig = ready_to_cook(line(PERISHABLE | {"capacity": 20}), orders=20)
+    rig.report("started", "Mix-2")
+    rig.until(4)
+    rig.report("finished", "Mix-2")
+    rig.report("unloaded", "Mix-2")
+    rig.until(4.1)
+    assert rig.controller.unit_view("Kettle").waits_for == ("the written-off Base to be discarded",)
+    rig.send("stock_discarded", material="Base")
+    assert rig.status("Cook-1") == "released"
+
+
+def test_a_step_of_the_clock_does_not_show_a_start_beyond_its_last_instant():
+    rig = ready_to_cook(line(units={"Kettle": {"shifts": ["Mon-Fri 06:00-14:00"]}}))
+    rig.until(4.8)
+    rig.now += 60_000
+    rig.send("clock_stepped", by=60_000)
+    assert (rig.status("Cook-1"), rig.op("Cook-1").start) == ("released", at(5))
+
+
+def test_the_lorry_that_was_called_takes_the_overflow_whatever_a_later_plan_says():
+    plant = line().changed(materials=line().materials | {"Paint": Material(capacity=8)})
+    rig = ready_to_cook(plant)
+    rig.report("started", "Cook-1")
+    rig.until(5)
+    rig.report("finished", "Cook-1")
+    rig.command("add_order", order="Rush", material="Paint", quantity=10, due=at(5))
+    rig.report("unloaded", "Cook-1")
+    assert {order.id: order.shipped for order in rig.schedule.orders}["A"] == 2
+    rig.play()

@@ -77,7 +77,12 @@ class Controller:
             context.effects.rejected = str(refusal)
         if isinstance(message, Hurried | Told) and not stepped:
             state.wake = context.now if context.reasons else state.wake
-        elif context.reasons or state.requests.wish or (state.wake or NEVER) <= context.now:
+        elif (
+            context.reasons
+            or state.requests.wish
+            or (state.wake or NEVER) <= context.now
+            or prediction.progress.times != times  # judging a plan brings them up to date
+        ):
             self._parts.timers.run()
             self._parts.replanner.recheck()
             self._parts.releaser.advance()

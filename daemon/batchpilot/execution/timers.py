@@ -91,7 +91,7 @@ class Timers:
         # An unanswered release is assumed to slip ever further, so that other work gets ahead of it.
         waited = now - batch.released
         start = min(last, now + max(0, waited - self.context.patience))
-        if start - op.start >= self.context.pace(0):
+        if start - op.start >= self.context.pace(0) or op.start > last:
             self.books.batches.expect_start(batch, start)
             self.context.note(f"{op.id} has not started")
 

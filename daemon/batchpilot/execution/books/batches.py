@@ -52,7 +52,9 @@ class BatchBook(Part):
         """Each plain unload that is overdue, and when it is expected if it takes as long again."""
         now = self.context.now
         for batch in self.open.values():
-            plain = batch.op.status == "unloading" and not (batch.partners or batch.witnessed)
+            plain = batch.op.status == "unloading" and not (
+                batch.partners or batch.lorries or batch.witnessed
+            )
             if plain and (overdue := now - batch.since - self.context.patience) > 0:
                 yield batch, now + overdue
 

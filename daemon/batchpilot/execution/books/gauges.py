@@ -69,7 +69,8 @@ class GaugeBook(Part):
         return guess
 
     def await_delivery(self, material: str, lot: str, quantity: float) -> None:
-        earlier = self.missing(material)
+        # If the gauge stays short, the earlier delivery is the one that never came.
+        lot = self.unseen[material].lot if (earlier := self.missing(material)) else lot
         self.unseen[material] = Unseen(lot, quantity + earlier, self.context.now + self._flow, earlier)
 
     def lags(self, material: str, shortage: float, noise: float) -> bool:

@@ -34,7 +34,7 @@ class Obstacle(NamedTuple):
 
 
 def obstacle(books: Books, transfer: Transfer) -> Obstacle | None:
-    rules = (_units, _calendars, _resources, _tanks)
+    rules = (_units, _calendars, _resources, _lapses, _tanks)
     return next((found for rule in rules for found in rule(books, transfer)), None)
 
 
@@ -99,6 +99,15 @@ def _resources(books: Books, transfer: Transfer) -> Iterator[Obstacle]:
         )
         if load > plant.resources[name].capacity + BOOKED:
             yield Obstacle(f"{name} to be free")
+
+
+def _lapses(books: Books, transfer: Transfer) -> Iterator[Obstacle]:
+    """A start straight after one was withdrawn could not be told from it, and would take the expired lot."""
+    units = {op.unit for op in transfer.starts}
+    for batch in books.batches.lapsed.values():
+        if batch.op.unit in units and books.context.now < batch.since + books.context.patience:
+            for name in filter(books.stock.spoiled.__contains__, batch.op.inputs):
+                yield Obstacle(f"the written-off {name} to be discarded")
 
 
 def _tanks(books: Books, transfer: Transfer) -> Iterator[Obstacle]:

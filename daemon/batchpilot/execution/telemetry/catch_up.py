@@ -113,11 +113,16 @@ class CatchUp:
                 self.infer_end(giver, time)
 
     def _fill_lorries(self, batch: Batch) -> None:
-        """What did not fit the tank has gone where it was to go, even if the order is gone since."""
-        for lorry in batch.lorries:
-            if lorry.order in self.books.orders.states:
-                quantity = min(lorry.quantity, self.books.excess(lorry.material, shipping=True))
-                self.books.ship(replace(lorry, quantity=quantity, time=self.context.now))
+        """What did not fit the tank has gone where it was to go, whatever orders and plans say since."""
+        progress, books = self.plan.progress, self.books
+        parts = enumerate(progress.baseline.plan.shipments if batch.lorries else ())
+        pending = [part for index, part in parts if progress.when(("ship", str(index))) is None]
+        for lorry in (lorry for lorry in batch.lorries if lorry.order in books.orders.states):
+            first = next((part.order for part in pending if part.material == lorry.material), None)
+            as_planned = any(other.order == first for other in batch.lorries)
+            if quantity := min(lorry.quantity, books.excess(lorry.material, shipping=as_planned)):
+                books.ship(replace(lorry, quantity=quantity, time=self.context.now))
+                self.requests.cast_doubt(f"{quantity:g} of {lorry.material} went straight to {lorry.order}")
 
     def _infer(self, batch: Batch, what: str) -> None:
         op, units = batch.op, self.books.units
