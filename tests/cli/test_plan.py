@@ -66,6 +66,29 @@ def write_works(folder, name, ordered):
     return {"plant": folder / "plant.json", "orders": folder / "orders.json"}
 
 
+def test_progress_and_summary_lead_with_what_is_minimised(tmp_path):
+    # Red is due first and comes 1 h late, at twice the weight. Its full batch is 4 more than was ordered.
+    mode = {"mixer": {"duration": 2, "min_batch": 10, "max_batch": 10}}
+    plant = {
+        "name": "works",
+        "time_unit": "h",
+        "materials": {"resin": {"initial": "unlimited"}, "red": {}, "blue": {}},
+        "units": {"mixer": {"changeovers": {"red": {"blue": 3}, "blue": {"red": 3}}}},
+        "tasks": {n: {"inputs": {"resin": 1}, "outputs": {n: 1}, "units": mode} for n in ("red", "blue")},
+    }
+    orders = [
+        {"material": "red", "quantity": 6, "due": "2026-03-02T07:00:00Z", "priority": 2},
+        {"material": "blue", "quantity": 10},
+    ]
+    files = {"plant": tmp_path / "plant.json", "orders": tmp_path / "orders.json"}
+    files["plant"].write_text(json.dumps(plant))
+    files["orders"].write_text(json.dumps(orders))
+    result = plan("--work-limit", 0.2, "--start", "2026-03-02T06:00:00Z", **files)
+    costs = "1 of 2 orders late, weighted lateness 2 h, cleaning 3 h, surplus 4"
+    assert f"s: {costs}, makespan 7 h\n" in result.stderr
+    assert result.stdout.endswith(f"{costs}\nworks: 2 operations, makespan 7 h\n")
+
+
 def test_no_plan_is_exit_3_with_the_cause(tmp_path):
     files = write_works(tmp_path, "paint", 20)
     result = plan("--output", "-", **files)

@@ -61,7 +61,7 @@ def plan(
     if "-" in outputs:
         click.echo(schedule.model_dump_json())
     else:
-        summarise(problem.plant, schedule, files)
+        summarise(problem, found, files)
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import format_duration, to_datetime
+from batchpilot.planning.figures import Figures, figures
 
 _MOST_ROWS = 40
 _QUIET = 1  # seconds between lines, where they cannot be redrawn
@@ -29,31 +30,42 @@ def progress(problem: Problem) -> Iterator[Callable[[Plan], None]]:
         def show(plan: Plan) -> None:
             nonlocal shown
             elapsed = time.monotonic() - began
-            makespan = plant.in_time_units(plan.end(problem.now) - problem.now)
+            found = figures(problem, plan)
             which = "First" if shown is None else "Better"
-            line = f"{which} plan after {elapsed:.2f} s: {makespan:g} {plant.time_unit}"
+            line = f"{which} plan after {elapsed:.2f} s: {_costs(problem, found)}"
+            line += f", makespan {found.makespan:g} {plant.time_unit}"
             status.update(Text(f"{line}. Searching on; Ctrl-C takes this one"))
             if shown is None or (not console.is_terminal and elapsed > shown + _QUIET):
-                console.print(Text(line))
+                console.print(Text(line), soft_wrap=True)
                 shown = elapsed
 
         yield show
 
 
-def summarise(plant: Plant, schedule: Schedule, files: Sequence[Path]) -> None:
-    console = Console()
+def summarise(problem: Problem, plan: Plan, files: Sequence[Path]) -> None:
+    console, plant, schedule = Console(), problem.plant, Schedule.of_plan(problem, plan)
     tables = (_operations(plant, schedule), _units(schedule), _orders(plant, schedule))
     for table in tables if schedule.operations else tables[2:]:
         console.print(table, "")
+    console.print(Text(_costs(problem, figures(problem, plan)), style="bold"), soft_wrap=True)
     unit, bound = plant.time_unit, schedule.lower_bound
     line = f"{plant.name}: {len(schedule.operations)} operations, makespan {schedule.makespan:g} {unit}"
     if bound is not None and bound >= schedule.makespan:
         line += ", proven shortest"
-    elif bound is not None:
+    elif bound:
         line += f", lower bound {bound:g} {unit} (gap {1 - bound / schedule.makespan:.1%})"
     console.print(Text(line, style="bold"), soft_wrap=True)
     for path in files:
         console.print(Text(f"Written to {path}"), soft_wrap=True)
+
+
+def _costs(problem: Problem, found: Figures) -> str:
+    unit, orders = problem.plant.time_unit, problem.orders
+    weighted = "weighted " if found.lateness and any(order.priority != 1 for order in orders) else ""
+    return (
+        f"{found.late_orders} of {len(orders)} orders late, {weighted}lateness {found.lateness:g} {unit},"
+        f" cleaning {found.cleaning:g} {unit}, surplus {found.surplus:g}"
+    )
 
 
 def _table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
