@@ -9,6 +9,7 @@ from batchpilot.model.check import violations
 from batchpilot.model.cost import cost
 from batchpilot.model.problem import Plan, PlanOptions
 from batchpilot.planning.assembly import assemble
+from batchpilot.planning.balance.linear import LinearModel, Undecided
 from batchpilot.planning.bounds import lower_bound
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.incumbent import Incumbent
@@ -70,6 +71,22 @@ def test_a_job_shop_is_proven_beyond_the_load_bound():
     assert lower_bound(problem, Budget(1, by_work=True)) == at(4)
     plan = solve(problem, PlanOptions(work_limit=1))
     assert plan.end(problem.now) == plan.lower_bound == at(8)
+
+
+def test_the_bound_knows_that_a_hand_over_limits_the_batch():
+    # The filler takes 5 at a time and there is no tank, so the kettle boils four half batches: 4 * 3 + 1.
+    tasks = {"boil": task("feed", "hot", K=3), "fill": task("hot", "jars", F=1, most=5)}
+    problem = problem_of(tasks, [("jars", 20)], {"hot": {"shelf_life": 0}})
+    assert lower_bound(problem, Budget(1, by_work=True)) == at(13)
+
+
+def test_with_no_time_for_whole_batches_the_bound_counts_fractions(monkeypatch):
+    def undecided(*_):
+        raise Undecided
+
+    monkeypatch.setattr(LinearModel, "solve", undecided)
+    problem = problem_of({"mix": task("feed", "p", A=2)}, [("p", 25)])
+    assert lower_bound(problem, Budget(0)) == at(6)
 
 
 @pytest.mark.parametrize("seed", range(30))

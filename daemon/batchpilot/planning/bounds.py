@@ -2,6 +2,7 @@
 
 It comes from a relaxation with no clock: how many batches each task needs on each unit, and how
 long the busiest unit then takes, counting the time before its first batch and after its last.
+Tanks count only in that they limit the size of a single batch.
 """
 
 import math
@@ -26,6 +27,7 @@ def lower_bound(problem: Problem, budget: Budget) -> int:
     under_way = max([now, *(op.finish for op in problem.committed)])
     scale = max(mode.duration for task in plant.tasks.values() for mode in task.units.values())
     model = WholeBatches(Scope(problem))
+    _limit_transfers(model, problem)
     end = model.variable(cost=1)
     loads: dict[str, dict[str, Terms]] = defaultdict(dict)  # by unit and task
     for (task, unit), count in model.counts.items():
@@ -43,11 +45,46 @@ def lower_bound(problem: Problem, budget: Budget) -> int:
             model.require([(used, -MOST_OPERATIONS), *((model.counts[t, unit], 1) for t in group)], high=0)
             span = [(used, head + tail), *(term for task in group for term in load[task])]
             model.require([(end, -1), *scaled(span, 1 / scale)], high=0)
+    least, step = _proven(model, end, budget) * scale, _step(problem)
+    return max(under_way, now + step * math.ceil(least * (1 - 1e-6) / step))
+
+
+def _proven(model: WholeBatches, end: int, budget: Budget) -> float:
+    """With no time for whole batches, fractions of them give a bound too."""
     with suppress(Undecided):
-        if model.solve(budget, BEST.bound_effort):
-            step = _step(problem)
-            return max(under_way, now + step * math.ceil(model.bound * scale * (1 - 1e-6) / step))
-    return under_way
+        if model.solve(budget, BEST.bound_effort) and model.bound > 0:
+            return model.bound
+    with suppress(Undecided):
+        if values := model.relaxed():
+            return values[end]
+    return 0
+
+
+def _limit_transfers(model: WholeBatches, problem: Problem) -> None:
+    """A batch moves no more than the tank holds, and the units at its other end move at the same instant.
+
+    Each of those moves one batch at most. Deliveries and work under way may add to that, and orders make
+    room. This holds for each batch of any plan by itself, so it still does when others are left out.
+    """
+    plant, scope = problem.plant, model.scope
+
+    def at_once(tasks: list[str], side: str, material: str) -> float:
+        by_unit: dict[str, float] = defaultdict(float)
+        for task in tasks:
+            share = share_range(getattr(plant.tasks[task], side)[material])[1]
+            for unit, mode in plant.tasks[task].units.items():
+                by_unit[unit] = max(by_unit[unit], share * mode.max_batch)
+        return sum(by_unit.values())
+
+    for name, material in plant.materials.items():
+        if material.unlimited or material.tank == math.inf:
+            continue
+        taken = material.tank + scope.supply[name] + at_once(plant.producers[name], "outputs", name)
+        given = material.tank + problem.demand.get(name, 0) + at_once(plant.consumers[name], "inputs", name)
+        for key, flows in model.flows.items():
+            for amounts, most in ((flows.inputs, taken), (flows.outputs, given)):
+                if name in amounts:
+                    model.require([*amounts[name], (model.counts[key], -most)], high=0)
 
 
 def _thresholds(pairs: list[tuple[float, float]]) -> list[tuple[float, float]]:
@@ -89,8 +126,8 @@ def _earliest_starts(problem: Problem) -> dict[tuple[str, str], float]:
 def _shortest_tails(problem: Problem) -> dict[str, float]:
     """For each task, the least time from its last batch to the end, in some shortest plan.
 
-    The relaxation has no tanks, shelf lives, cleaning or pins. So a batch that feeds no order can be left
-    out of it, and each of the others makes what is ordered or is followed by a taker of its output.
+    The relaxation has no tank levels, shelf lives, cleaning or pins. So a batch that feeds no order can be
+    left out of it, and each of the others makes what is ordered or is followed by a taker of its output.
     """
     plant = problem.plant
     tails = {
