@@ -1,6 +1,9 @@
 # Everything installs into .venv, at the versions in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
+# Installing compiles the kernel, so a change to it installs again.
+KERNEL := $(wildcard $(addprefix daemon/batchpilot/planning/lots/kernel/*.,py pxd))
+INPUTS := pyproject.toml constraints.txt hatch_build.py $(KERNEL)
 
 .PHONY: demo test lint install dev bench
 
@@ -20,11 +23,11 @@ install: .venv/.install
 dev: .venv/.dev
 bench: .venv/.bench
 
-.venv/.install: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.install: $(INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.dev .venv/.bench: .venv/.%: $(INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	touch $@ .venv/.install
 

@@ -50,7 +50,23 @@ class _Verbs(click.Group):
             ctx.exit(NO_PLAN if isinstance(error, NoPlan) else BAD_INPUT)
 
 
+def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from batchpilot.planning.lots.kernel.memory import COMPILED
+
+        note = "" if COMPILED else " (slow: the placer is not compiled; install again with a C compiler)"
+        click.echo(f"{ctx.find_root().info_name}, version {VERSION}{note}")
+        ctx.exit()
+
+
 @click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(VERSION)
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and exit.",
+)
 def main() -> None:
     """Plan a batch plant, and keep its schedule true while it runs."""

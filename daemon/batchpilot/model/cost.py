@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from batchpilot.model.movements import by_unit
 from batchpilot.model.operations import Operation
+from batchpilot.model.orders import Order
 from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.model.tolerances import TOLERANCE
@@ -24,6 +25,7 @@ class Cost(NamedTuple):
     pin_delay: int
     lateness: float
     length: float  # the makespan; by stability, plus the price of the changes
+    waiting: float  # until undated orders of high priority are complete
     waste: float  # cleaning, holding, and the time spent on what nobody ordered
 
 
@@ -33,16 +35,24 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
         length += change_price(problem, options) * changes(problem, plan, options.frozen_window)
     dumped = (sum(op.disposed.values()) for op in plan.operations)
     written_off = (lot.quantity for lot in problem.lots if lot.id in plan.written_off)
+    done = completions(plan.shipments, plan.left_out)
+    waits = (haste(order) * (done[order.id] - problem.now) for order in problem.orders if order.id in done)
     return Cost(
         disposed=round(sum(dumped) + sum(written_off), 3),
         overstay=sum(_overstay(problem, op) for op in plan.operations if op.status != "planned"),
         pin_delay=sum(
             op.start - problem.pinned[op.id].start for op in plan.operations if op.id in problem.pinned
         ),
-        lateness=round(weighted_lateness(problem.orders, completions(plan.shipments, plan.left_out)), 3),
+        lateness=round(weighted_lateness(problem.orders, done), 3),
         length=round(length, 3),
+        waiting=round(sum(waits), 3),
         waste=round(_waste(problem, plan), 3),
     )
+
+
+def haste(order: Order) -> float:
+    """By how much an undated order's priority is above the default."""
+    return max(0, order.priority - 1) if order.due is None else 0
 
 
 def _overstay(problem: Problem, op: Operation) -> int:
@@ -116,11 +126,17 @@ def _rising(ranks: list[int]) -> list[int]:
 
 
 def _waste(problem: Problem, plan: Plan) -> float:
-    """All unit time but idling. With the orders given, less of it means fewer and smaller surplus batches."""
+    """All unit time but idling, counting a little more for a larger batch and for a larger unit.
+
+    With the orders given, less of it means fewer and smaller surplus batches, and big units left free.
+    """
     total = 0.0
     for op in plan.operations:
-        mode = problem.plant.tasks[op.task].units.get(op.unit)
-        filled = op.size / mode.max_batch if mode else 1
-        total += (op.finish - op.start) * (1 + filled / 10) + op.unload - op.finish
+        modes = problem.plant.tasks[op.task].units
+        largest = max(mode.max_batch for mode in modes.values())
+        vessel = modes[op.unit].max_batch if op.unit in modes else largest
+        total += (
+            (op.finish - op.start) * (1 + (op.size + vessel - largest) / largest / 10) + op.unload - op.finish
+        )
         total += op.cleaning.end - op.cleaning.start if op.cleaning else 0
     return total

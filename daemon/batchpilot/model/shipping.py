@@ -36,7 +36,7 @@ def shipments(problem: Problem, plan: Plan) -> tuple[Shipment, ...]:
         excess = overflows(stock[name], material.tank) if name in stock else []
         planned = _sequence([order for order in orders if order.id not in left_out], spare)
         found += _filling(planned, spare, excess, perishes=material.shelf_life is not None)
-        unplanned = sorted((order for order in orders if order.id in left_out), key=_urgency)
+        unplanned = sorted((order for order in orders if order.id in left_out), key=urgency)
         found += _relieving(unplanned, spare, excess, gone=sum(order.quantity for order in planned))
     return tuple(sorted(found, key=lambda shipment: shipment.time))
 
@@ -108,7 +108,7 @@ def _relieving(orders: list[Order], spare: Totals, excess: Totals, gone: float) 
                 gone += part
 
 
-def _urgency(order: Order) -> tuple[int, float]:
+def urgency(order: Order) -> tuple[int, float]:
     return NEVER if order.due is None else order.due, -order.priority
 
 
@@ -138,7 +138,7 @@ def _sequence(orders: list[Order], steps: Totals) -> list[Order]:
             done[order.id] = steps[min(_step_reaching(steps, gone), len(steps) - 1)][0]
         return weighted_lateness(sequence, done)
 
-    orders = sorted(orders, key=_urgency)
+    orders = sorted(orders, key=urgency)
     width = 4 if len(orders) <= 8 else 2
     for _ in range(min(len(orders), 20) if lateness(orders, 0) else 0):
         gone, before = 0.0, list(orders)

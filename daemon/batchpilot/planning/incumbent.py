@@ -18,8 +18,8 @@ class Scored(NamedTuple):
 
     @property
     def rank(self) -> tuple[float, ...]:
-        """The cost without the waste, which only breaks ties."""
-        return self.cost[:-1]
+        """The cost without the waiting and the waste, which only break ties."""
+        return self.cost[:-2]
 
 
 class Incumbent:

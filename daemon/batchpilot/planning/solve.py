@@ -1,18 +1,23 @@
 """Plans a problem by the chosen method, within the chosen limits.
 
-Both methods begin with the first plan that the paper's method finds. `priority-rule` then restarts that
-method until the time is up; `best` improves the plan by windows. Every plan goes through the incumbent,
-which keeps the cheapest, clears it of surplus and reports it.
+`priority-rule` begins with the first plan that the paper's method finds, and restarts that method until the
+time is up. `best` begins an order book with the due-date rule's plan, and any other problem with the better
+of the two. Every plan goes through the incumbent, which keeps the cheapest, clears it of surplus and
+reports it.
 """
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
 
 from batchpilot.model.check import violations
-from batchpilot.model.problem import Plan, PlanOptions, Problem
+from batchpilot.model.cost import cost
+from batchpilot.model.problem import NoPlan, Plan, PlanOptions, Problem
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import first_plan, restart
 from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.lots.parameters import SHARING
+from batchpilot.planning.lots.rule import first_lots
+from batchpilot.planning.lots.sharing import lots_lead
 from batchpilot.planning.parameters import FIRST_PLAN
 
 
@@ -29,22 +34,30 @@ def solve(
     Raises Impossible or NotFound. Setting `stop` ends the search with the best plan so far.
     """
     budget = _budget(options, stop)
-    if start_from is None or violations(problem, start_from):
-        # A running plant is better served by a late plan than by one that leaves orders out.
-        patient = budget.by_work or options.partial or not budget.limit
-        patience = Budget(max(FIRST_PLAN.patience, budget.limit), by_work=budget.by_work, stop=budget.stop)
-        start_from = first_plan(problem, options, patience if patient else budget)
-        budget.spend(patience.used if budget.by_work else 0)
-    incumbent = Incumbent(problem, options, start_from, on_plan)
+    plans = [start_from] if start_from and not violations(problem, start_from) else []
+    lots = None
+    if options.method == "best" and (not plans or budget.limit >= SHARING.least_seconds):
+        lots = first_lots(problem, budget)
+    if not plans and not (lots and lots_lead(problem, options, lots)):
+        try:
+            plans.append(_papers_plan(problem, options, budget, is_needed=lots is None))
+        except NoPlan:
+            if lots is None:
+                raise
+    if lots:
+        plans = [
+            min([*plans, lots.plan], key=lambda plan: (len(plan.left_out), cost(problem, plan, options)))
+        ]
+    incumbent = Incumbent(problem, options, plans[0], on_plan)
     if budget.over or not incumbent.best.plan.operations:
         return incumbent.with_bound(incumbent.best.plan)
     if options.method == "priority-rule":
         restart(incumbent, budget)
         return incumbent.best.plan
-    # CP-SAT takes longer to load than the first plan takes to make.
+    # The solvers take longer to load than the first plan takes to make.
     from batchpilot.planning.best import best_plan
 
-    return incumbent.with_bound(best_plan(incumbent, budget))
+    return incumbent.with_bound(best_plan(incumbent, budget, lots))
 
 
 def solve_with_hindsight(
@@ -54,6 +67,18 @@ def solve_with_hindsight(
     from batchpilot.planning.hindsight import with_hindsight
 
     return with_hindsight(problem, factors, seeds, options, _budget(options, None))
+
+
+def _papers_plan(problem: Problem, options: PlanOptions, budget: Budget, *, is_needed: bool) -> Plan:
+    # A running plant is better served by a late plan than by one that leaves orders out.
+    if budget.limit and not options.partial:
+        return first_plan(problem, options, budget if is_needed else budget.part(share=SHARING.rival_share))
+    seconds = max(FIRST_PLAN.patience, budget.limit) if is_needed else SHARING.rival_seconds
+    patience = Budget(seconds, by_work=budget.by_work, stop=budget.stop)
+    try:
+        return first_plan(problem, options, patience)
+    finally:
+        budget.spend(patience.used if budget.by_work else 0)
 
 
 def _budget(options: PlanOptions, stop: threading.Event | None) -> Budget:

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 import structlog
 
 from batchpilot.gateways.readings import NodeReport
+from batchpilot.planning.lots.kernel.memory import COMPILED
 from batchpilot.service.bus.broker_settings import read_secret
 from batchpilot.service.daemon import Daemon
 from batchpilot.service.health.wall_clock import WallClock
@@ -24,6 +25,8 @@ log = structlog.get_logger()
 def launched(site: Site, planners: Planners) -> Iterator[Daemon]:
     """A daemon that is ready to `run`. Raises InputError."""
     settings, plant = site.settings, site.plant
+    if not COMPILED:
+        log.warning("planning is slow: the placer is not compiled; install again with a C compiler")
     with ExitStack() as stack:
         store = Store(stack.enter_context(writing(site.db)))
         latest = LatestOverview() if settings.http.listen else None

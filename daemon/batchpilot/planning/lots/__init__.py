@@ -1,0 +1,12 @@
+"""The search over lots, for order books.
+
+A lot is one pass down a recipe. A plan is a list of lots, which the placer turns into times.
+
+    recipes.py    the routes that a lot can take
+    sizing.py     from orders to a first list of lots, by due date
+    tables.py     the problem as the kernel reads it
+    kernel/       the placer, and the annealing that changes the list
+    rule.py       the due-date rule: from a problem to a first checked plan
+    search.py     annealing from there, on every core
+    sharing.py    how much of the time that gets
+"""

@@ -1,0 +1,20 @@
+cimport cython
+
+from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.rows cimport *
+
+@cython.final
+cdef class Levels(Memory):
+    cdef Int* _first
+    cdef Int* _end
+    cdef Point* _points
+    cdef Change* _log
+    cdef Int _most_changes, changes
+    cdef bint overrun
+
+    cdef Int lasting_from(self, Int level, Int grains) noexcept nogil
+    cdef Int free_from(self, Int level, Int grains, Int start, Int duration) noexcept nogil
+    cdef void add(self, Int level, Int time, Int grains) noexcept nogil
+    cdef void take_back(self, Int changes) noexcept nogil
+    cdef void _shift(self, Int level, Int time, Int grains) noexcept nogil
+    cdef Int _point_at(self, Int level, Int time) noexcept nogil

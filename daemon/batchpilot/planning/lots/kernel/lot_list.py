@@ -1,0 +1,79 @@
+"""A solution: lots in the order in which they are placed."""
+
+from collections.abc import Sequence
+
+import cython
+
+from batchpilot.planning.lots.kernel import rows
+
+if not cython.compiled:
+    from batchpilot.planning.lots.kernel.memory import Memory
+    from batchpilot.planning.lots.kernel.rows import Part
+
+
+class LotList(Memory):
+    """Lot n has the parts from n * width on: its first route, then its packs, then empty ones."""
+
+    def __init__(self, most_lots: int, width: int) -> None:
+        Memory.__init__(self)
+        self.most_lots, self.width, self.count = most_lots, width, 0
+        # One more lot is for moving the others.
+        self.parts: list[Part] = cython.cast("Part*", self.blank("Part", (most_lots + 1) * width))
+
+    def fill(self, lots: Sequence[Sequence[rows.Part]]) -> None:
+        if len(lots) > self.most_lots or max(map(len, lots), default=0) > self.width:
+            raise ValueError("the lots do not fit the list")
+        self.count = 0
+        for parts in lots:
+            first = self.append() * self.width
+            for index, (route, amount, units) in enumerate(parts):
+                self.parts[first + index] = Part(route, amount, units)
+
+    def append(self) -> int:
+        """An empty lot."""
+        for index in range(self.count * self.width, (self.count + 1) * self.width):
+            self.parts[index] = Part(-1, 0, 0)
+        self.count += 1
+        return self.count - 1
+
+    def remove(self, lot: int) -> None:
+        self.move(lot, self.count - 1)
+        self.count -= 1
+
+    def part_count(self, lot: int) -> int:
+        count = 0
+        while count < self.width and self.parts[lot * self.width + count].route >= 0:
+            count += 1
+        return count
+
+    def move(self, lot: int, to: int) -> None:
+        self._put(self.most_lots, lot)
+        while lot != to:
+            neighbour = lot + 1 if lot < to else lot - 1
+            self._put(lot, neighbour)
+            lot = neighbour
+        self._put(to, self.most_lots)
+
+    def swap(self, lot: int, other: int) -> None:
+        self._put(self.most_lots, lot)
+        self._put(lot, other)
+        self._put(other, self.most_lots)
+
+    def copy(self, other: "LotList", first_lot: int) -> None:
+        """From a list of the same shape."""
+        self.count = other.count
+        for index in range(first_lot * self.width, other.count * self.width):
+            self.parts[index] = other.parts[index]
+
+    def shared_lots(self, other: "LotList") -> int:
+        """How many at the front are the same in both."""
+        count = min(self.count, other.count)
+        for index in range(count * self.width):
+            mine, theirs = self.parts[index], other.parts[index]
+            if mine.route != theirs.route or mine.amount != theirs.amount or mine.units != theirs.units:
+                return index // self.width
+        return count
+
+    def _put(self, to: int, lot: int) -> None:
+        for index in range(self.width):
+            self.parts[to * self.width + index] = self.parts[lot * self.width + index]

@@ -1,0 +1,5 @@
+cdef class Memory:
+    cdef list _blocks
+    cdef void* table(self, str kind, content) except? NULL
+    cdef void* blank(self, str kind, length) except? NULL
+    cdef void* _keep(self, bytes content) except? NULL

@@ -1,0 +1,247 @@
+"""Random changes to a list of lots. None changes how much is made of any product."""
+
+from typing import TYPE_CHECKING
+
+import cython
+
+from batchpilot.planning.lots.parameters import MOVES
+
+if TYPE_CHECKING:
+    from batchpilot.planning.lots.tables import Tables
+
+if not cython.compiled:
+    from batchpilot.planning.lots.kernel.lot_list import LotList
+    from batchpilot.planning.lots.kernel.memory import Memory
+    from batchpilot.planning.lots.kernel.placer import Placer
+    from batchpilot.planning.lots.kernel.rows import GRAINS, Part, Route, Size
+
+
+class Moves(Memory):
+    """They change `lots`. One that gives False may have left it in any state."""
+
+    def __init__(self, tables: "Tables", placer: Placer, seed: int) -> None:
+        Memory.__init__(self)
+        self.lots = LotList(tables.most_lots, tables.width)
+        self._placer = placer
+        self._sizes: list[Size] = cython.cast("Size*", self.table("Size", tables.sizes))
+        self._state = 1 + (seed * 2654435761 + 12345) % 2147483646
+        self._near, self._far_one_in, self._block = MOVES.near, MOVES.far_one_in, MOVES.block
+        kinds = [kind for kind, weight in enumerate(MOVES.weights) for _ in range(weight)]
+        self._kinds: list[int] = cython.cast("Int*", self.table("Int", kinds))
+        self._kind_count = len(kinds)
+
+    def below(self, count: int) -> int:
+        """A random number, by Lehmer's generator."""
+        self._state = self._state * 48271 % 2147483647
+        return self._state * count >> 31
+
+    def make_one(self, late_product: int) -> bool:
+        kind, lot = self._kinds[self.below(self._kind_count)], self.below(self.lots.count)
+        if kind == 0:
+            self.lots.move(lot, self._place_near(lot))
+        elif kind == 1:
+            self.lots.swap(lot, self._place_near(lot))
+        elif kind == 2:
+            self._shift_block(lot)
+        elif kind == 3:
+            return self._join_its_kind(lot)
+        elif kind == 4:
+            return self._hasten(lot, late_product)
+        elif kind == 5:
+            return self._choose_unit(self._any_part(lot))
+        elif kind == 6:
+            return self._choose_route(lot)
+        elif kind == 7:
+            return self._rebalance(lot)
+        elif kind == 8:
+            return self._split(lot)
+        else:
+            return self._reorder_packs(lot)
+        return True
+
+    def _place_near(self, lot: int) -> int:
+        if self.below(self._far_one_in) == 0:
+            return self.below(self.lots.count)
+        first, end = max(0, lot - self._near), min(self.lots.count, lot + self._near + 1)
+        return first + self.below(end - first)
+
+    def _shift_block(self, lot: int) -> None:
+        length = 2 + self.below(self._block - 1)
+        length = min(length, self.lots.count - lot)
+        to = self._place_near(lot)
+        to = min(to, self.lots.count - length)
+        for index in range(length):
+            offset = index if to < lot else length - 1 - index
+            self.lots.move(lot + offset, to + offset)
+
+    def _join_its_kind(self, lot: int) -> bool:
+        other = self._of_its_kind(lot)
+        if other < 0:
+            return False
+        self.lots.move(lot, other + self.below(2) - (1 if other > lot else 0))
+        return True
+
+    def _hasten(self, lot: int, product: int) -> bool:
+        """Moves forward a lot that makes the product, the next one from `lot` on."""
+        parts = self.lots.count * self.lots.width
+        for offset in range(parts if product >= 0 else 0):
+            index = (lot * self.lots.width + offset) % parts
+            if self.lots.parts[index].route >= 0 and self._route(index).product == product:
+                lot = index // self.lots.width
+                self.lots.move(lot, self.below(lot + 1))
+                return True
+        return False
+
+    def _choose_unit(self, index: int) -> bool:
+        part, route = self.lots.parts[index], self._route(index)
+        number = self.below(route.end_step - route.first_step)
+        step, shift = self._placer.steps[route.first_step + number], 6 * (number % 10)
+        old = (part.units >> shift) & 63
+        new = 0 if old and self.below(2) else 1 + self.below(min(63, step.end_mode - step.first_mode))
+        self.lots.parts[index] = Part(part.route, part.amount, part.units ^ ((old ^ new) << shift))
+        return step.end_mode - step.first_mode > 1
+
+    def _choose_route(self, lot: int) -> bool:
+        index = self._any_part(lot)
+        route = self._route(index)
+        other = route.first_way + self.below(route.end_way - route.first_way)
+        self.lots.parts[index] = Part(other, self.lots.parts[index].amount, 0)
+        return route.end_way - route.first_way > 1 and self._fits(lot)
+
+    def _reorder_packs(self, lot: int) -> bool:
+        one = self._any_pack(lot)
+        other = self._any_pack(lot)
+        self.lots.parts[one], self.lots.parts[other] = self.lots.parts[other], self.lots.parts[one]
+        return one != other
+
+    def _rebalance(self, lot: int) -> bool:
+        """Moves an amount to a lot of its kind. All of it merges them; a full lot gives some back."""
+        other = self._of_its_kind(lot)
+        if other < 0:
+            return False
+        index = self._any_pack(lot)
+        amount = self._some_of(index, other)
+        drawn = amount * self._route(index).draws
+        back = self._any_pack(other)
+        if not self._pour(index, other, amount):
+            return False
+        if back != other * self.lots.width and not (self._fits(lot) and self._fits(other)):
+            amount = min(drawn / self._route(back).draws, self.lots.parts[back].amount)
+            if not self._pour(back, lot, amount):
+                return False
+        return self._fits(other) and self._fits_or_goes(lot)
+
+    def _split(self, lot: int) -> bool:
+        index = self._any_pack(lot)
+        if self.lots.count == self.lots.most_lots:
+            return False
+        new = self.lots.append()
+        self.lots.parts[new * self.lots.width] = Part(self.lots.parts[lot * self.lots.width].route, 0, 0)
+        amount = self._some_of(index, new)
+        if not (self._pour(index, new, amount) and self._fits(new) and self._fits(lot)):
+            return False
+        self.lots.move(new, self._place_near(lot))
+        return True
+
+    def _some_of(self, index: int, to: int) -> float:
+        """All of a part, an order's worth, all but that, or what leaves either lot full or both even."""
+        route, amount = self._route(index), self.lots.parts[index].amount
+        kind, first = self.below(6), to * self.lots.width
+        if kind < 2:
+            return amount
+        if kind < 4 and route.first_due < route.end_due:
+            order = route.first_due + self.below(route.end_due - route.first_due)
+            quantity = self._placer.dues[order].quantity
+            return min(amount, quantity) if kind == 2 else amount - quantity
+        there = self.lots.parts[first].amount
+        if kind == 4:
+            return min(amount, (self._round_size(first) - there) / route.draws)
+        if self.below(2):
+            return amount - self._round_size(index)
+        return (amount - there / route.draws) / 2
+
+    def _round_size(self, index: int) -> float:
+        """An amount at which one of the part's units is full, or has its minimum batch."""
+        route = self._route(index)
+        number = route.first_step + self.below(route.end_step - route.first_step)
+        step = self._placer.steps[number]
+        if step.held or self.below(2):
+            size = self._sizes[route.first_size + self.below(route.end_size - route.first_size)]
+            return size.most if self.below(4) else size.least
+        mode = step.first_mode + self.below(step.end_mode - step.first_mode)
+        return self._placer.fullest(mode) / step.size
+
+    def _pour(self, index: int, to: int, amount: float) -> bool:
+        """Moves an amount of a part to the same product in another lot."""
+        route, part = self._route(index), self.lots.parts[index]
+        first, its_first = index - index % self.lots.width, to * self.lots.width
+        if amount * GRAINS < 1000 or route.held:
+            return False
+        if index == first:
+            self._grow(first, -amount)
+            self._grow(its_first, amount)
+            return not self._route(its_first).held
+        end = its_first + self.lots.part_count(to)
+        target = its_first + 1
+        while target < end and self.lots.parts[target].route != part.route:
+            target += 1
+        if target == its_first + self.lots.width:
+            return False
+        if target == end:
+            self.lots.parts[target] = Part(part.route, 0, 0)
+        self._grow(target, amount)
+        self._grow(its_first, amount * route.draws)
+        self._grow(index, -amount)
+        self._grow(first, -amount * route.draws)
+        if self.lots.parts[index].amount * GRAINS < 1:
+            for later in range(index + 1, first + self.lots.width):
+                self.lots.parts[later - 1] = self.lots.parts[later]
+            self.lots.parts[first + self.lots.width - 1] = Part(-1, 0, 0)
+        return True
+
+    def _grow(self, index: int, amount: float) -> None:
+        part = self.lots.parts[index]
+        self.lots.parts[index] = Part(part.route, part.amount + amount, part.units)
+
+    def _fits_or_goes(self, lot: int) -> bool:
+        first = lot * self.lots.width
+        if self.lots.parts[first].amount * GRAINS < 1 and not self._route(first).held:
+            self.lots.remove(lot)
+            return True
+        return self._fits(lot)
+
+    def _fits(self, lot: int) -> bool:
+        """Whether each part has an amount that its route can make."""
+        first = lot * self.lots.width
+        for index in range(first, first + self.lots.part_count(lot)):
+            route, amount = self._route(index), self.lots.parts[index].amount
+            size = route.first_size
+            while size < route.end_size and (amount - self._sizes[size].most) * GRAINS > 1:
+                size += 1
+            if size == route.end_size or (self._sizes[size].least - amount) * GRAINS > 1:
+                return False
+        return True
+
+    def _of_its_kind(self, lot: int) -> int:
+        """Another lot whose first route has the same product, most likely a near one; or -1."""
+        product, found = self._route(lot * self.lots.width).product, -1
+        direction = 1 if self.below(2) else -1
+        other = lot + direction
+        while 0 <= other < self.lots.count:
+            if self._route(other * self.lots.width).product == product:
+                found = other
+                if self.below(3):
+                    break
+            other += direction
+        return found
+
+    def _any_part(self, lot: int) -> int:
+        return lot * self.lots.width + self.below(self.lots.part_count(lot))
+
+    def _any_pack(self, lot: int) -> int:
+        """Or the lot's only part."""
+        packs = self.lots.part_count(lot) - 1
+        return lot * self.lots.width + (1 + self.below(packs) if packs else 0)
+
+    def _route(self, index: int) -> Route:
+        return self._placer.routes[self.lots.parts[index].route]

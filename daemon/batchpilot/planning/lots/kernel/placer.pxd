@@ -1,0 +1,48 @@
+cimport cython
+
+from batchpilot.planning.lots.kernel.levels cimport Levels
+from batchpilot.planning.lots.kernel.lot_list cimport LotList
+from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.rows cimport *
+from batchpilot.planning.lots.kernel.timetable cimport Timetable
+
+@cython.final
+cdef class Placer(Memory):
+    cdef Levels _levels
+    cdef Timetable _timetable
+    cdef LotList _placed
+    cdef bint _may_swap
+    cdef double _cleaning_weight
+    cdef Int _most_pushes, _most_pulls, _due_count, _most_batches, _lacking, late_product
+    cdef readonly Int batches_placed
+    cdef Route* routes
+    cdef Step* steps
+    cdef Flow* _flows
+    cdef Due* dues
+    cdef Batch* _batches
+    cdef Slot* _slots
+    cdef Int* _unloads
+    cdef Int* _until
+    cdef Int* _clear
+    cdef Mark* _before_batch
+    cdef Mark* _before_lot
+
+    cpdef timed(self, LotList lots)
+    cpdef score(self, LotList lots)
+    cdef Score place(self, LotList lots, Int latest_end) noexcept nogil
+    cdef double fullest(self, Int mode) noexcept nogil
+    cdef Score _score(self, Mark done) noexcept nogil
+    cdef void _take_back(self, Mark mark) noexcept nogil
+    cdef bint _pull(self, LotList lots, Int lot) noexcept nogil
+    cdef bint _place_lot(self, LotList lots, Int lot) noexcept nogil
+    cdef Int _list_batches(self, LotList lots, Int lot, Int batch) noexcept nogil
+    cdef Int _place_batch(self, Int batch) noexcept nogil
+    cdef Int _stay(self, Int batch) noexcept nogil
+    cdef Slot _held_slot(self, Step step) noexcept nogil
+    cdef Slot _best_slot(self, Int batch, Int unload_from) noexcept nogil
+    cdef bint _suits(self, Step step, Int mode, double size, Int giving_mode) noexcept nogil
+    @cython.locals(lasts=bint)
+    cdef bint _draw_from(self, Int giver, Slot taker) noexcept nogil
+    cdef void _unload(self, Int batch, Int time) noexcept nogil
+    cdef Int _levels_allow(self, Int batch, bint at_start) noexcept nogil
+    cdef void _move_material(self, Int batch, bint at_start, Int time) noexcept nogil

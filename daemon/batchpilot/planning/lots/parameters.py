@@ -1,0 +1,102 @@
+"""All tuning of the search over lots, each value with its reason. None of it bears on feasibility."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from batchpilot.model.times import DAY
+
+
+@dataclass(frozen=True)
+class RuleParameters:
+    """The due-date rule tries each way of pooling, and keeps the best list."""
+
+    # Orders share a lot if they are due within this share of the time until the last due date.
+    windows: tuple[float, ...] = (0, 0.05, 0.1, 0.2, 0.4, 1)
+    # A lot takes its turn by its due date, less this many times the time that it takes.
+    leads: tuple[float, ...] = (0, 1)
+    most_routes: int = 8  # to one product; alternatives at several steps multiply
+    alternatives: int = 3  # of those, the fastest that are tried for the first list
+    horizons: tuple[int, ...] = (84 * DAY, 500 * DAY, 3000 * DAY)  # of shifts; listing them takes time
+
+
+@dataclass(frozen=True)
+class PlacerParameters:
+    most_pushes: int = 2000  # in one lot; beyond this its steps' calendars probably never meet
+    most_pulls: int = 64  # in a row; beyond this lots probably wait for one another
+    cleaning_weight: float = 0.5  # in choosing a unit, of the cleaning added against the finish
+    bulk: float = 0.1  # how much more time on a task's largest unit counts as waste than on a tiny one
+    growth: float = 2  # there is memory for so many times the lots of the first list,
+    spare: int = 16  # and so many more
+    spare_packs: int = 2  # in a lot, beyond the most that the first list has
+
+
+class MoveWeights(NamedTuple):
+    """How often each move is tried, in the order in which Moves.make_one has them."""
+
+    shift: int = 6
+    swap: int = 3
+    shift_block: int = 2
+    join_its_kind: int = 2
+    hasten: int = 1
+    choose_unit: int = 4
+    choose_route: int = 1
+    rebalance: int = 4
+    split: int = 1
+    reorder_packs: int = 1
+
+
+@dataclass(frozen=True)
+class MoveParameters:
+    weights: MoveWeights = field(default_factory=MoveWeights)
+    near: int = 10  # places in the list; a lot that goes farther mostly makes something late
+    far_one_in: int = 4
+    block: int = 6  # the most lots that move together
+
+
+@dataclass(frozen=True)
+class AnnealingParameters:
+    """Prices are in ms of makespan."""
+
+    lateness: float = 2  # for a ms at the mean priority
+    waiting: float = 0.02  # only a tie-break
+    waste: float = 1  # for a ms on every unit; time that is saved anywhere lets other lots move up
+    mean_end: float = 0.5  # the makespan alone rewards only the last unit
+    hottest: float = 0.005  # the temperature, as a share of the first list's makespan
+    cooling: float = 30  # it falls by this factor
+    stages: int = 8  # after each, the best plan is offered and all threads go on from the cheapest list
+    batches_at_once: int = 20_000  # between looks at the clock
+    slow_batches_at_once: int = 300  # the same, uncompiled
+    # Times the batches and the square of the lots: so many placed batches are enough to converge.
+    enough: float = 1000
+
+
+@dataclass(frozen=True)
+class SharingParameters:
+    """How `best` divides its time between lots and windows. Shares are of what is left."""
+
+    book_orders: int = 10  # with so many dated orders a problem is an order book
+    book_batches: int = 150  # and so it is with so many batches, if lots have several steps
+    chain: float = 1.5  # batches in the mean lot, from which on lots count as having several steps
+    unchained_book_share: float = 0.5
+    rounds: tuple[float, ...] = (0.06, 0.12, 0.24)  # on other problems; each only if the one before gained
+    least_seconds: float = 0.02  # with less there is no search over lots
+    least_for_windows: float = 0.1  # of the limit; if a book's lots leave less, CP-SAT is not even loaded
+    rival_share: float = 0.3  # for the paper's first plan, when there is one by lots already,
+    rival_seconds: float = 1  # or so long, for a running plant and for a limit of 0
+
+
+@dataclass(frozen=True)
+class LotWork:
+    """Core-seconds, as in WorkEstimates. They are those of the compiled kernel, whichever runs."""
+
+    placing: float = 4e-7  # for each batch
+    sizing: float = 5e-6
+    checking: float = 1e-4
+
+
+RULE = RuleParameters()
+PLACER = PlacerParameters()
+MOVES = MoveParameters()
+ANNEALING = AnnealingParameters()
+SHARING = SharingParameters()
+LOT_WORK = LotWork()

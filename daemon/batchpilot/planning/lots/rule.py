@@ -1,0 +1,126 @@
+"""The due-date rule: lots by due date, each into the earliest gaps, with the best of a few ways to pool."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
+
+from batchpilot.model.check import violations
+from batchpilot.model.operations import Operation
+from batchpilot.model.plant import Share, share_range
+from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.times import Span
+from batchpilot.planning.assembly import assemble
+from batchpilot.planning.balance.scope import Scope
+from batchpilot.planning.budget import Budget
+from batchpilot.planning.lots.kernel.lot_list import LotList
+from batchpilot.planning.lots.kernel.placer import Placer
+from batchpilot.planning.lots.kernel.rows import FAR, Score
+from batchpilot.planning.lots.parameters import LOT_WORK, RULE
+from batchpilot.planning.lots.recipes import Recipes, Stage, Unsuited
+from batchpilot.planning.lots.sizing import Pooling, Sizing
+from batchpilot.planning.lots.tables import Tables
+
+
+@dataclass(frozen=True)
+class FirstLots:
+    """The rule's list of lots, and its plan, which has passed the check."""
+
+    tables: Tables
+    lots: LotList
+    score: Score
+    plan: Plan
+
+
+def due_date_rule(problem: Problem) -> Plan | None:
+    """A checked plan with no search, or None if the problem cannot be planned as lots."""
+    found = first_lots(problem, Budget(math.inf))
+    return found.plan if found else None
+
+
+def first_lots(problem: Problem, budget: Budget) -> FirstLots | None:
+    """It spends of the budget, but is too brief to be stopped by it."""
+    if problem.pinned:
+        return None
+    scope = Scope(problem)
+    has_tanks = any(0 < material.tank < math.inf for material in problem.plant.materials.values())
+    for links_tanks in (False, True)[: 1 + has_tanks]:
+        with suppress(Unsuited):
+            return _best_list(Recipes(scope, links_tanks=links_tanks), budget)
+    return None
+
+
+def checked_plan(problem: Problem, tables: Tables, placer: Placer, lots: LotList) -> Plan | None:
+    """None if it breaks a rule that the placer does not know, such as the shelf life of a raw material."""
+    now, operations = problem.now, []
+    for step, amount, slot, unload in placer.timed(lots):
+        origin = tables.origins[step]
+        if isinstance(origin, Operation):
+            operations.append(replace(origin, unload=now + unload, disposed={}))
+        elif isinstance(origin, Stage):
+            task, size = problem.plant.tasks[origin.task], round(origin.size * amount, 9)
+            operations.append(
+                Operation(
+                    id="",
+                    task=origin.task,
+                    unit=problem.plant.unit_names[tables.modes[slot.mode].unit],
+                    size=size,
+                    inputs=_amounts(task.inputs, size),
+                    outputs=_amounts(task.outputs, size),
+                    start=now + slot.start,
+                    finish=now + slot.finish,
+                    unload=now + unload,
+                    cleaning=Span(now + slot.cleans_at, now + slot.cleans_at + slot.cleaning),
+                )
+            )
+    plan = assemble(problem, operations)
+    return None if violations(problem, plan) else plan
+
+
+def _amounts(side: dict[str, Share], size: float) -> dict[str, float]:
+    return {name: round(share_range(share)[0] * size, 9) for name, share in side.items()}
+
+
+def _best_list(recipes: Recipes, budget: Budget) -> FirstLots:
+    problem, sizings = recipes.scope.problem, _sizings(recipes)
+    budget.spend(LOT_WORK.sizing * sum(sizing.batches for sizing in sizings))
+    has_shifts = any(unit.shifts for unit in problem.plant.units.values())
+    horizons = RULE.horizons if has_shifts else RULE.horizons[-1:]
+    for horizon in horizons:
+        tables = Tables(recipes, sizings, horizon)
+        placer, placed = Placer(tables), []
+        for sizing, lead in product(sizings, RULE.leads):
+            lots = LotList(tables.most_lots, tables.width)
+            lots.fill(
+                [tables.parts(lot.parts) for lot in sorted(sizing.lots, key=lambda lot: lot.turn(lead))]
+            )
+            if (score := placer.score(lots)).end < FAR:
+                placed.append((score, lots))
+        if not placed:
+            continue
+        score, lots = min(placed, key=lambda each: each[0])
+        # The search needs time to spare.
+        if 2 * score.end < horizon or horizon == horizons[-1]:
+            if plan := checked_plan(problem, tables, placer, lots):
+                budget.spend(LOT_WORK.checking * len(plan.operations))
+                return FirstLots(tables, lots, score, plan)
+            break
+    raise Unsuited
+
+
+def _sizings(recipes: Recipes) -> list[Sizing]:
+    """Those that differ."""
+    scope, now = recipes.scope, recipes.scope.problem.now
+    dates = [order.due for order in scope.orders if order.due is not None]
+    span = max(dates) - min(now, *dates) if dates else 0
+    ways = max((len(recipes.ways(name)) for family in recipes.families for name in family), default=1)
+    could_make = any(lot.usable > now and recipes.plant.producers[lot.material] for lot in scope.lots)
+    found: dict[object, Sizing] = {}
+    for window, alternative, waits in product(
+        dict.fromkeys(share * span for share in RULE.windows),
+        range(min(max(1, ways), RULE.alternatives)),
+        (True, False)[: 1 + could_make],
+    ):
+        sizing = Sizing(recipes, Pooling(window, alternative, waits))
+        found.setdefault(tuple(part for lot in sizing.lots for part in lot.parts), sizing)
+    return list(found.values())

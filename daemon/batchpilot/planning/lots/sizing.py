@@ -1,0 +1,249 @@
+"""From orders to a list of lots, by due date.
+
+Products are taken before what they are made from. The needs for each are netted against what there will be
+anyway, and then against linked material that exists already, which has to go on down some route. The rest is
+cut into lots, each for the most urgent need and those due within a window of it. What these lots take from
+stock becomes a need in its turn.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from batchpilot.model.base import MOST_OPERATIONS
+from batchpilot.model.operations import Lot, Operation
+from batchpilot.model.shipping import urgency
+from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import DUST, TOLERANCE
+from batchpilot.planning.lots.recipes import Recipes, Route, Unsuited, Way
+from batchpilot.planning.lots.sizes import next_size, rounded_up
+
+_NOTHING = TOLERANCE / 10  # a need so small is met
+
+Parts = list[tuple[Route, float]]  # a lot's first route and then its packs, each with its amount
+
+
+class Pooling(NamedTuple):
+    window: float  # ms
+    alternative: int = 0  # which way each product takes, if it has so many
+    waits: bool = True  # for deliveries that come after they are needed
+
+
+class DueLot(NamedTuple):
+    parts: Parts
+    due: float
+
+    def turn(self, lead: float) -> tuple[bool, float]:
+        """What exists already goes first, and of that what has least far to go, since it frees the way."""
+        first = self.parts[0][0]
+        return (False, first.duration) if first.held else (True, self.due - lead * first.duration)
+
+
+class _Needs:
+    """For one material, by due date."""
+
+    def __init__(self, needs: list[tuple[float, float]]) -> None:
+        self.open = deque(sorted(needs, key=lambda need: need[0]))
+        self.total = sum(quantity for _, quantity in needs)
+
+    @property
+    def due(self) -> float:
+        return self.open[0][0] if self.open else math.inf
+
+    def cover(self, amount: float) -> None:
+        self.total = max(0, self.total - amount)
+        while self.open and self.open[0][1] <= amount + _NOTHING:
+            amount -= self.open.popleft()[1]
+        if self.open:
+            self.open[0] = self.open[0][0], self.open[0][1] - amount
+
+    def first(self, amount: float) -> Iterator[tuple[float, float]]:
+        """The needs that so much would cover, wholly or in part."""
+        for due, quantity in self.open:
+            if amount <= 0:
+                return
+            yield due, quantity
+            amount -= quantity
+
+
+class Sizing:
+    def __init__(self, recipes: Recipes, pooling: Pooling) -> None:
+        """Raises Unsuited if something is needed that no route makes."""
+        self._recipes, self._pooling, scope = recipes, pooling, recipes.scope
+        self.lots: list[DueLot] = []
+        self.batches = 0
+        self._wanted: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        for turn, order in enumerate(sorted(scope.orders, key=urgency)):
+            self._wanted[order.material].append(
+                (NEVER + turn if order.due is None else order.due, order.quantity)
+            )
+        self._spare: dict[str, float] = defaultdict(float)  # stock that lots so far make besides
+        self._held: list[tuple[Operation | Lot, str, float]] = []
+        self._note_what_exists()
+        self._needs: dict[str, _Needs] = {}
+        for family in recipes.families:
+            self._needs = {product: self._net_needs(product) for product in family}
+            self._continue_held()
+            while any(needs.open for needs in self._needs.values()):
+                self._next_lot()
+        self._finish_held()
+        # Among lots that are due together, those that supply the others come first.
+        self.lots.reverse()
+        self.lots.sort(key=lambda lot: lot.due)
+
+    def _note_what_exists(self) -> None:
+        scope, linked = self._recipes.scope, self._recipes.linked
+        for lot in sorted(scope.lots, key=lambda lot: lot.made):
+            if lot.material in linked:
+                self._held.append((lot, lot.material, lot.quantity))
+        for op in sorted(scope.problem.committed, key=lambda op: op.finish):
+            made = {name: q for (maker, name), q in scope.under_way.items() if maker == op.id}
+            passed = [(op, name, quantity) for name, quantity in made.items() if name in linked]
+            if len(passed) > 1:
+                raise Unsuited
+            self._held += passed
+            if not passed:
+                self._add([(Route(None, (), ((1, 1),), {}, held=op), 1)], 0)
+            for name in made.keys() - linked:
+                self._spare[name] += made[name]
+
+    def _net_needs(self, product: str) -> _Needs:
+        scope, needs = self._recipes.scope, _Needs(self._wanted[product])
+        needs.cover(self._spare[product])
+        lots = sorted((lot for lot in scope.lots if lot.material == product), key=lambda lot: lot.usable)
+        in_any_case = self._pooling.waits or not self._recipes.ways(product)
+        made: list[tuple[float, float]] = []
+        for lot in lots:
+            while needs.open and not in_any_case and lot.usable > scope.problem.now:
+                if lot.usable <= needs.due < NEVER:
+                    break
+                made.append(needs.open.popleft())
+            needs.cover(lot.quantity)
+        return _Needs([*made, *needs.open])
+
+    def _continue_held(self) -> None:
+        for entry in list(self._held):
+            if any(needs.open for needs in self._needs.values()) and self._continue(*entry):
+                self._held.remove(entry)
+
+    def _finish_held(self) -> None:
+        """What nobody needs may stay in a tank, but must leave a unit."""
+        recipes = self._recipes
+        for held, material, quantity in self._held:
+            if recipes.plant.materials[material].tank > 0:
+                self._add([(Route(material, (), ((quantity, quantity),), {}, held=held), quantity)], NEVER)
+                continue
+            self._needs = {name: _Needs([]) for name in recipes.plant.materials if name not in recipes.linked}
+            if not self._continue(held, material, quantity):
+                raise Unsuited
+
+    def _continue(self, held: Operation | Lot, material: str, quantity: float) -> bool:
+        """Towards the product that needs all of it soonest, or else needs the most of it."""
+        choices = []
+        for product, needs in self._needs.items():
+            for way in self._recipes.ways(product):
+                if rest := self._recipes.continued(held, material, way):
+                    route = rest.bulk or rest.last
+                    amount = quantity / route.draws
+                    if rounded_up(route.sizes, amount - _NOTHING) <= amount + _NOTHING:
+                        surplus = max(0, amount - needs.total - _NOTHING)
+                        choices.append((surplus, needs.due, route, amount))
+        if not choices:
+            return False
+        _, due, route, amount = min(choices, key=lambda choice: choice[:2])
+        route = replace(route, sizes=((amount, amount),))
+        if route.product in self._needs:
+            self._add([(route, amount)], due)
+        else:
+            self._add([(route, amount), *self._packs(route, amount, amount)], due)
+        return True
+
+    def _way(self, product: str) -> Way:
+        if not (ways := self._recipes.ways(product)):
+            raise Unsuited
+        return ways[min(self._pooling.alternative, len(ways) - 1)]
+
+    def _next_lot(self) -> None:
+        product = min(self._needs, key=lambda name: self._needs[name].due)
+        due, (bulk, last) = self._needs[product].due, self._way(product)
+        first = bulk or last
+        shares = {name: pack.draws for name, pack in self._packs_of(bulk).items()} if bulk else {product: 1}
+        horizon = due + self._pooling.window if due < NEVER else math.inf
+        wanted = total = 0.0
+        for name, share in shares.items():
+            needs = self._needs[name]
+            wanted += share * sum(q for time, q in needs.first(first.sizes[-1][1] / share) if time <= horizon)
+            total += share * needs.total
+        amount = next_size(first.sizes, wanted, total)
+        if not bulk:
+            self._add([(last, amount)], due)
+            return
+        packs = self._packs(bulk, amount, bulk.sizes[-1][1])
+        if not packs:
+            raise Unsuited
+        drawn = sum(pack.draws * quantity for pack, quantity in packs)
+        self._add([(bulk, rounded_up(bulk.sizes, drawn)), *self._padded(bulk, packs, drawn)], due)
+
+    def _packs_of(self, bulk: Route) -> dict[str, Route]:
+        """By product that is still needed."""
+        found: dict[str, Route] = {}
+        for name, needs in self._needs.items():
+            for way in [self._way(name), *self._recipes.ways(name)] if needs.open else ():
+                if way.last.source == bulk.product:
+                    found.setdefault(name, way.last)
+        return found
+
+    def _packs(self, bulk: Route, amount: float, at_most: float) -> Parts:
+        """They share so much bulk by due date, and draw more only for their minimum batches."""
+        routes = self._packs_of(bulk)
+        queue = [
+            (*need, name)
+            for name, pack in routes.items()
+            for need in self._needs[name].first(amount / pack.draws)
+        ]
+        wanted: dict[str, float] = defaultdict(float)
+        for _, quantity, name in sorted(queue, key=lambda need: need[0]):
+            share = min(quantity, amount / routes[name].draws)
+            wanted[name] += share
+            amount -= share * routes[name].draws
+        packs: Parts = []
+        for name, quantity in wanted.items():
+            pack, total = routes[name], self._needs[name].total
+            while quantity > _NOTHING and (
+                size := next_size(pack.sizes, quantity, total, at_most / pack.draws)
+            ):
+                packs.append((pack, size))
+                quantity, total, at_most = quantity - size, total - size, at_most - size * pack.draws
+                if len(packs) > MOST_OPERATIONS:
+                    raise Unsuited
+        return packs
+
+    def _padded(self, bulk: Route, packs: Parts, drawn: float) -> Parts:
+        """What a minimum batch of bulk has over is packed too, or it would spoil or block the tank."""
+        over, padded = rounded_up(bulk.sizes, drawn) - drawn, []
+        for pack, amount in packs:
+            most = next(most for _, most in pack.sizes if amount <= most + DUST)
+            more = max(0, min(over / pack.draws, most - amount))
+            padded.append((pack, amount + more))
+            over -= more * pack.draws
+        pack = packs[0][0]
+        while over > _NOTHING and (size := next_size(pack.sizes, *[over / pack.draws] * 3)):
+            padded.append((pack, size))
+            over -= size * pack.draws
+        return padded
+
+    def _add(self, parts: Parts, due: float) -> None:
+        self.lots.append(DueLot(parts, due))
+        for route, amount in parts:
+            self.batches += len(route.stages) + bool(route.held)
+            for name, change in route.stock.items():
+                if change < 0:
+                    self._wanted[name].append((due, -change * amount))
+                elif name in self._needs:
+                    self._needs[name].cover(change * amount)
+                else:
+                    self._spare[name] += change * amount
+        if self.batches > MOST_OPERATIONS:
+            raise Unsuited

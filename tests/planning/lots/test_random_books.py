@@ -1,0 +1,55 @@
+from random import Random
+
+import pytest
+
+from batchpilot.model.check import violations
+from batchpilot.model.cost import cost
+from batchpilot.model.problem import PlanOptions
+from batchpilot.planning.budget import Budget
+from batchpilot.planning.lots.kernel.placer import Placer
+from batchpilot.planning.lots.rule import checked_plan, first_lots
+from batchpilot.planning.lots.search import annealing
+from tests.planning.lots.books import random_book, searched
+from tests.support.live_states import interrupted
+from tests.support.random_plants import HOUR
+
+
+def assert_every_list_is_feasible(problem):
+    """On a random walk, with no regard to cost. Gives whether the problem could be planned as lots."""
+    if (first := first_lots(problem, Budget(1))) is None:
+        return False
+    walk = annealing(first, seed=1)
+    for _ in range(4):
+        walk.run(2000, 1e15)
+        plan = checked_plan(problem, first.tables, walk.placer, walk.current)
+        assert plan and not violations(problem, plan)
+        # What stays placed from list to list makes no difference.
+        score = walk.placer.score(walk.current)
+        assert score == Placer(first.tables).score(walk.current)
+        assert score.end == plan.end(problem.now) - problem.now
+    return True
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_every_list_of_lots_gives_a_feasible_plan(seed):
+    assert assert_every_list_is_feasible(random_book(seed))
+
+
+def test_so_it_does_from_live_states():
+    planned = 0
+    for seed in range(20):
+        problem, rng = random_book(seed), Random(seed)
+        plan = searched(problem, 0.002)
+        now = rng.choice(plan.operations).start + HOUR // 4
+        broken = rng.choice([None, *problem.plant.unit_names])
+        live = interrupted(problem, plan, now, broken, now + 10 * HOUR, yields=rng.choice([1, 0.95]))
+        planned += assert_every_list_is_feasible(live)
+    # A breakdown or a short yield can force a batch to be dumped, which lots leave to the other planners.
+    assert planned >= 16
+
+
+def test_the_search_improves_on_the_rule():
+    for seed in range(4):
+        problem = random_book(seed)
+        rule, search = (cost(problem, searched(problem, work), PlanOptions()) for work in (0, 0.05))
+        assert (search.lateness, search.length) < (rule.lateness, rule.length)
