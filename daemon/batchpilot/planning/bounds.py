@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from batchpilot.model.base import MOST_OPERATIONS
+from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant, share_range
 from batchpilot.model.problem import Problem
 from batchpilot.planning.balance.linear import Terms, Undecided, scaled
@@ -22,11 +23,50 @@ from batchpilot.planning.parameters import BEST
 
 def lower_bound(problem: Problem, budget: Budget) -> int:
     """No plan that fills all the orders can end before this instant."""
-    plant, now = problem.plant, problem.now
+    model, end, scale = _relaxation(problem)
+    least, step = _proven(model, end, budget) * scale, _step(problem)
+    under_way = (op.finish for op in problem.committed)
+    return max([problem.now + step * math.ceil(least * (1 - 1e-6) / step), *under_way])
+
+
+def evenest_batches(problem: Problem, budget: Budget) -> list[Operation]:
+    """The fewest that meet the bound: equal ones for each task on each unit, end to end from now."""
+    model, _, _ = _relaxation(problem, BEST.even_batch_price)
+    model.fill_orders()
+    try:
+        values = model.solve(budget, BEST.bound_effort)
+    except Undecided:
+        return []
+    if values is None:
+        return []
+    batches: list[Operation] = []
+    for (task, unit), variable in model.counts.items():
+        for turn in range(count := round(values[variable])):
+            size, inputs, outputs = model.flows[task, unit].per_batch(values, count)
+            run = problem.plant.tasks[task].units[unit].time_for(size)
+            start = problem.now + turn * run
+            batches.append(
+                Operation(
+                    id=str(len(batches)),
+                    task=task,
+                    unit=unit,
+                    size=size,
+                    inputs=inputs,
+                    outputs=outputs,
+                    start=start,
+                    finish=start + run,
+                    unload=start + run,
+                )
+            )
+    return batches
+
+
+def _relaxation(problem: Problem, batch_price: float = 0) -> tuple[WholeBatches, int, int]:
+    """The model, its variable for the makespan, and the ms in which that counts."""
+    plant = problem.plant
     heads, tails = _earliest_starts(problem), _shortest_tails(problem)
-    under_way = max([now, *(op.finish for op in problem.committed)])
     scale = max(mode.duration for task in plant.tasks.values() for mode in task.units.values())
-    model = WholeBatches(Scope(problem))
+    model = WholeBatches(Scope(problem), batch_price)
     _limit_transfers(model, problem)
     end = model.variable(cost=1)
     loads: dict[str, dict[str, Terms]] = defaultdict(dict)  # by unit and task
@@ -45,8 +85,7 @@ def lower_bound(problem: Problem, budget: Budget) -> int:
             model.require([(used, -MOST_OPERATIONS), *((model.counts[t, unit], 1) for t in group)], high=0)
             span = [(used, head + tail), *(term for task in group for term in load[task])]
             model.require([(end, -1), *scaled(span, 1 / scale)], high=0)
-    least, step = _proven(model, end, budget) * scale, _step(problem)
-    return max(under_way, now + step * math.ceil(least * (1 - 1e-6) / step))
+    return model, end, scale
 
 
 def _proven(model: WholeBatches, end: int, budget: Budget) -> float:

@@ -36,6 +36,10 @@ class Budget:
     def over(self) -> bool:
         return self.left <= 0
 
+    def end(self) -> None:
+        """Unlike `stop`, this leaves the budget that it is a part of."""
+        self.limit = 0
+
     def part(self, limit: float = math.inf, *, share: float = 1) -> "Budget":
         """A share of what is left, and at most `limit`."""
         part = Budget(min(limit, share * self.left), by_work=self.by_work, stop=self.stop)

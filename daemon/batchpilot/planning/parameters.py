@@ -19,6 +19,8 @@ class WorkEstimates:
     placing: float = 7e-5
     checking_pass: float = 2e-4
     checking: float = 1.5e-4  # a window's result, or a plan under random durations
+    resizing: float = 3e-4  # for each operation
+    whole_model: float = 5e-4  # for each operation, to build it
     least_pass: float = 2.5e-4  # the part that cannot be interrupted
     milp: float = 4e-3
     milp_row: float = 1e-4
@@ -202,8 +204,9 @@ class WindowParameters:
     tie_break_seconds: float = 0.05
     failures_to_double: int = 20  # solves get longer while nothing improves
     most_patience: float = 6
-    failures_to_refine: int = 40  # from then on, some windows have sizes in half steps
+    failures_to_refine: int = 40  # from then on, some windows have sizes in finer steps
     refine: float = 0.2
+    finenesses: tuple[int, ...] = (2, 40)  # halves are quick; a tight balance needs all but free sizes
     far: float = 0.4  # distant batches may change size too, which saving a batch often needs
     neighbour_spare: float = 0.3  # a task next to the free ones gets a spare batch
     related_stretch: tuple[float, float] = (1.5, 4)  # times as long as a window of as many batches
@@ -221,6 +224,7 @@ class WindowParameters:
     cost_ratio: float = 100  # of each part of the cost over the next
     pushed: int = 4  # batches that a tie-break moves at random
     push: float = 0.4  # the worth of moving one by a mean duration, against that of saving a batch
+    resizing_size_price: float = 1e-5  # of the makespan, for a full batch: only against surplus
     watched_from: float = 0.04  # seconds; a longer solve is worth a thread that listens for the stop
 
 
@@ -245,6 +249,19 @@ class BestParameters:
     warm_up_share: float = 0.15  # windows first, to give that model a good hint
     warm_up_seconds: float = 3
     lone_warm_up_share: float = 0.5  # with one thread CP-SAT runs no neighbourhood search of its own
+    by_start_share: float = 0.18  # a search in order of time, whose first descents gain nearly all
+    by_start_seconds: float = 2
+    large_job_shop: int = 120  # operations; from here on windows gain faster than one model
+    stalled: int = 25  # windows with no gain, after which that model has its turn
+    even_share: float = 0.15  # for a plan from the bound's batching
+    even_seconds: float = 1.5
+    even_batch_price: float = 0.01  # of the longest batch: keeps needless ones off units with time to spare
+    campaign_from: int = 1200  # operations; windows get round a shorter plan often enough
+    campaign_checks: int = 15  # of the long plan, that the time must suffice for: repeating takes several
+    campaign_share: float = 0.8
+    campaign_trial: float = 1.05  # times the long plan: no more than windows will take off a round
+    round_sizes: tuple[int, ...] = (350, 425, 500)  # operations; shorter rounds lose too much at the joins
+    rounds_compared: int = 2  # beside the best: equally short ones may differ in how soon they repeat
     ties: int = 12  # equally good plans that are compared for robustness
     samples: int = 200  # of random durations, the same for each
     waste_weight: float = 0.25  # of a unit's mean waste, as expected makespan

@@ -38,6 +38,17 @@ def most_batches(problem: Problem) -> dict[str, float]:
     return most
 
 
+def is_undisturbed(problem: Problem, plan: Plan) -> bool:
+    """Nothing is under way, given up, awaited or due, so only the makespan counts."""
+    return (
+        all(order.due is None for order in problem.orders)
+        and all(lot.made == problem.now for lot in problem.lots)
+        and not (
+            problem.committed or problem.previous or problem.spoiled or plan.left_out or plan.written_off
+        )
+    )
+
+
 def is_job_shop(problem: Problem, plan: Plan) -> bool:
     """Each task runs once, at one size, and only the makespan counts. Then the model leaves out no plan."""
     plant = problem.plant
@@ -48,14 +59,10 @@ def is_job_shop(problem: Problem, plan: Plan) -> bool:
             mode.min_batch == mode.max_batch for task in plant.tasks.values() for mode in task.units.values()
         )
         and not any(is_flexible(task.inputs) or is_flexible(task.outputs) for task in plant.tasks.values())
-        and all(order.due is None for order in problem.orders)
+        and is_undisturbed(problem, plan)
         # The model ships an intermediate only in the parts that the plan has.
         and not any(
             plant.consumers[name] and plant.materials[name].tank < math.inf for name in problem.demand
-        )
-        and all(lot.made == problem.now for lot in problem.lots)
-        and not (
-            problem.committed or problem.previous or problem.spoiled or plan.left_out or plan.written_off
         )
         and (plant.allow_swaps or len(plant.unit_names) < WINDOWS.most_ranks)
     )

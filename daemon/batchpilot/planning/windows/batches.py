@@ -24,6 +24,7 @@ class BatchVariables:
     finish: Moment
     unload: Moment
     shortest: dict[str, int]  # its run on each unit
+    by_size: bool = False  # its run may be longer than that
     cleaning: Moment | None = None  # its begin, where that has to be chosen
     disposes: Var | None = None
     # Start and unload, counted in ranks.
@@ -137,6 +138,7 @@ class WindowVariables:
             finish=finish,
             unload=unload,
             shortest={name: least for name, (least, _) in lengths.items()},
+            by_size=any(least < most for least, most in lengths.values()),
         )
         for name, (least, most) in lengths.items() if finish.base is not start.base else ():
             if least == most:

@@ -52,15 +52,21 @@ class WindowModel:
         workers: int = 1,
         thorough: bool = False,
         first_only: bool = False,
+        by_start: bool = False,
         on_solution: Callable[[Solution], None] | None = None,
     ) -> SolveResult:
-        """A `thorough` search spends time on presolve and bounds. A further run starts from the result."""
+        """A `thorough` search spends time on presolve and bounds. A further run starts from the result.
+
+        `by_start` always places next the batch that can start soonest, where CP-SAT would follow conflicts.
+        """
         model, solver = self._model, cp_model.CpSolver()
         if not isinstance(goal := self._cost + self._tie_break if breaks_ties else self._cost, int | float):
             model.minimize(goal)
         _configure(solver, budget, seed, workers, thorough)
-        if self._by_pairs:
+        if self._by_pairs or by_start:
             solver.parameters.linearization_level = 0
+        if by_start:
+            solver.parameters.search_branching = cp_model.FIXED_SEARCH
         solver.parameters.stop_after_first_solution = first_only
         done = threading.Event()
         if budget.left > WINDOWS.watched_from:

@@ -9,13 +9,16 @@ from batchpilot.model.problem import Plan
 from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.planning.assembly import assemble
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.incumbent import Incumbent, Scored
 from batchpilot.planning.parameters import BEST, WINDOWS, WORK, NeighbourhoodParameters, TieBreak
 from batchpilot.planning.retime import left_shifted
+from batchpilot.planning.windows.balanced import balanced_window
+from batchpilot.planning.windows.batch_limits import is_undisturbed
 from batchpilot.planning.windows.cutting import Factor, WindowCutter
-from batchpilot.planning.windows.model import WindowModel
+from batchpilot.planning.windows.model import SolveResult, WindowModel
 from batchpilot.planning.windows.neighbourhoods import Operations, Select, Selection, Selections
 from batchpilot.planning.windows.objective import Goal
+from batchpilot.planning.windows.resizing import resized
 from batchpilot.planning.windows.solution import Solution, applied
 from batchpilot.planning.windows.window import PlanWindow
 
@@ -56,10 +59,22 @@ class WindowSearch:
         ]
         self._current = incumbent.best
         self._failures = 0
+        modes = (mode for task in self._problem.plant.tasks.values() for mode in task.units.values())
+        self._resizes = (
+            any(mode.duration_per_size for mode in modes)
+            and is_undisturbed(self._problem, self._current.plan)
+            and len(self._current.plan.operations) < BEST.long_plan
+            and not factor
+        )
 
     def run(self, budget: Budget) -> None:
         while self._goes_on(budget):
-            self._step(budget)
+            self._step(budget, self._neighbourhoods)
+
+    def resequence(self, budget: Budget) -> None:
+        """With the batches as they are, until that stalls."""
+        while self._goes_on(budget) and self._failures < BEST.stalled:
+            self._step(budget, [self._resequence])
 
     def run_long(self, budget: Budget, threads: Executor | None) -> None:
         """For a long plan, whose check costs more than a solve: several windows are solved for each check."""
@@ -67,7 +82,7 @@ class WindowSearch:
             if self._rng.random() < WINDOWS.several:
                 self._several_steps(budget, threads)
             else:
-                self._step(budget)
+                self._step(budget, self._neighbourhoods)
 
     def tidy(self, budget: Budget) -> None:
         """Less cleaning, holding and surplus, at the same makespan."""
@@ -100,6 +115,25 @@ class WindowSearch:
         if result.solution:
             self._incumbent.prove(result.bound)
 
+    def solve_by_start(self, budget: Budget) -> None:
+        """As `solve_whole`, but afresh: from a poor plan CP-SAT creeps down a tick at a time."""
+        window = self._cutter.whole(self._incumbent.best.plan)
+        if (result := self._solve_afresh(window, budget)).solution:
+            self._incumbent.prove(result.bound)
+
+    def solve_balanced(self, budget: Budget) -> None:
+        end = self._incumbent.best.plan.end(self._problem.now)
+        if window := balanced_window(self._problem, end, budget.part(share=1 / 2)):
+            self._solve_afresh(window, budget)
+
+    def _solve_afresh(self, window: PlanWindow, budget: Budget) -> SolveResult:
+        model = WindowModel(self._problem, window, self._goal("none"), hinted=False)
+        solving = self._solving(budget, budget.left)
+        result = model.run(solving, self._rng.getrandbits(30), thorough=True, by_start=True)
+        if result.solution:
+            self._consider([(window, result.solution)], budget)
+        return result
+
     @property
     def _checking(self) -> float:
         return WORK.checking * len(self._current.plan.operations)
@@ -113,15 +147,17 @@ class WindowSearch:
             self._current, self._failures = self._incumbent.best, self._failures // 2
         return budget.left > self._checking and not self._incumbent.settled.is_set()
 
-    def _step(self, budget: Budget) -> None:
+    def _step(self, budget: Budget, kinds: list[_Neighbourhood]) -> None:
         before, rng = self._current, self._rng
-        kinds = [*self._neighbourhoods, self._late_order] if before.cost.lateness else self._neighbourhoods
+        kinds = [*kinds, self._late_order] if before.cost.lateness else kinds
         (kind,) = rng.choices(kinds, [kind.weight for kind in kinds])
         far = rng.random() < WINDOWS.far
         window = self._cutter.part(before.plan, kind.select, round(kind.size), self._overrun(), far=far)
         stalled = self._failures > WINDOWS.failures_to_refine
-        if kind is self._late_order or (stalled and rng.random() < WINDOWS.refine):
+        if kind is self._late_order:
             window.fineness = 2
+        elif stalled and rng.random() < WINDOWS.refine:
+            window.fineness = rng.choice(WINDOWS.finenesses)
         tie_break = rng.choice(kind.tie_breaks)
         if solution := self._solve(window, kind, tie_break, rng.getrandbits(30), budget):
             self._consider([(window, solution)], budget)
@@ -181,9 +217,21 @@ class WindowSearch:
         plan = assemble(self._problem, applied(solved), like=solved[0][0].plan)
         if checked := self._checked(plan):
             found = self._incumbent.scored(checked)
+            if self._resizes:
+                found = self._with_best_sizes(found, budget)
             if found.rank <= self._current.rank:
                 self._current = found
                 self._incumbent.offer(found)
+
+    def _with_best_sizes(self, found: Scored, budget: Budget) -> Scored:
+        """Where sizes set durations, a size between two steps is often the best."""
+        while not budget.over and (better := resized(self._problem, found.plan, budget)):
+            budget.spend(self._checking)
+            plan = left_shifted(self._problem, assemble(self._problem, better.operations))
+            if plan is None or (scored := self._incumbent.scored(plan)).rank >= found.rank:
+                break
+            found = scored
+        return found
 
     def _checked(self, plan: Plan) -> Plan | None:
         return left_shifted(self._problem, plan) or (None if violations(self._problem, plan) else plan)

@@ -71,7 +71,7 @@ def applied(solved: Sequence[tuple[PlanWindow, Solution]]) -> list[Operation]:
     """All operations of a plan, after solving windows of it that lie apart and come in order."""
     operations, shift = list(solved[0][0].head), 0
     for index, (window, solution) in enumerate(solved):
-        operations += [_shifted(op, shift) for op in solution.operations]
+        operations += [shifted(op, shift) for op in solution.operations]
         shift += solution.shift
         # What follows, up to the next window's slots.
         beyond = (
@@ -80,11 +80,11 @@ def applied(solved: Sequence[tuple[PlanWindow, Solution]]) -> list[Operation]:
         for op in window.tail[: len(window.tail) - beyond]:
             if (begins := solution.cleanings.get(op.id)) is not None:
                 op = replace(op, cleaning=Span(begins, op.start))
-            operations.append(_shifted(op, shift))
+            operations.append(shifted(op, shift))
     return operations
 
 
-def _shifted(op: Operation, by: int) -> Operation:
+def shifted(op: Operation, by: int) -> Operation:
     if not by:
         return op
     cleaning = op.cleaning and Span(op.cleaning.start + by, op.cleaning.end + by)

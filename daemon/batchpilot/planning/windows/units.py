@@ -73,7 +73,7 @@ class UnitRules:
 
     def _one_at_a_time(self, unit: str, members: list[BatchVariables]) -> None:
         window, grid = self._batches.window, self._grid
-        taken = [interval(self._terms, b.start, b.unload, b.units[unit], b.shortest[unit]) for b in members]
+        taken = [self._occupation(unit, batch) for batch in members]
         if not self._by_pairs:
             self._terms.model.add_no_overlap(taken)
         blocked = self._batches.problem.calendar.blocked[unit]
@@ -83,6 +83,12 @@ class UnitRules:
                 span for span, batch in zip(taken, members, strict=True) if batch.slot and not batch.committed
             ]
             self._terms.model.add_no_overlap([*new, *self._fixed(outages, grid.ceil(window.end) + 1)])
+
+    def _occupation(self, unit: str, batch: BatchVariables) -> IntervalVar:
+        """Of a fixed length wherever the unit settles it, which propagates far better."""
+        fixed = batch.unload is batch.finish and not batch.by_size
+        end = batch.start.plus(batch.shortest[unit]) if fixed else batch.unload
+        return interval(self._terms, batch.start, end, batch.units[unit], batch.shortest[unit])
 
     def _fixed(self, spans: list[Span], horizon: int) -> Iterator[IntervalVar]:
         for span in spans:
