@@ -1,90 +1,47 @@
-"""The planner against its baselines, each given the same time.
+"""The planner against simple rules and its peers, each given the same time. Prints Markdown.
 
-    python -m benchmarks.planning CASES [--sets kallrath,quick,jobshop,scale,random] [--plans FOLDER]
+    python -m benchmarks.planning CASES [--sets books,...] [--methods best,...] [--only NAME,...]
 
-CASES holds kallrath/ (plant.toml, orders/NN.csv, reference.csv) and jobshop/ (NAME.json, NAME.csv,
-optimum.csv). Each plan is made in a fresh process and checked. `--plans` keeps them as files.
-`best` and PyJobShop have the machine to themselves. The one-core baselines run one to a core.
+CASES holds books/ (NAME/plant.toml, NAME/orders.csv, reference.csv), published/ (NAME.json, NAME.csv,
+reference.csv), jobshop/ (NAME.json, NAME.csv, optimum.csv) and kallrath/ (plant.toml, orders/NN.csv,
+reference.csv). Each plan is made in a fresh process and checked. `best`, CP-SAT and PyJobShop have the
+machine to themselves. The one-core methods run one to a core.
+
+`--plans` keeps the plans as files. Each line of its index.txt names a plant, its orders and a plan.
 """
 
 import argparse
 import csv
-import os
-import resource
-import time
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import fmean
 
-from batchpilot.files.orders.reader import read_orders
-from batchpilot.files.plants.reader import read_plant
-from batchpilot.model.check import violations
-from batchpilot.model.problem import NoPlan, PlanOptions, Problem
-from batchpilot.model.schedule import Schedule
-from batchpilot.model.times import parse_instant
-from batchpilot.planning.solve import solve
+from benchmarks.planning_runs import CORES, Case, each, run
 from tests.support.random_plants import witnessed_case
 
-ORIGIN = parse_instant("2026-03-02T06:00:00Z")
-CORES = len(os.sched_getaffinity(0))
+OURS = ("best", "due-date", "priority-rule")
+PEERS = ("cp-sat", "pyjobshop", "milp")
+BOOKS_START = "2027-02-01T06:00:00Z"
 
 
-@dataclass
-class Run:
-    makespan: float
-    bound: float | None
-    operations: int
-    first: float  # seconds to the first plan
-    seconds: float
-    megabytes: float
-
-
-def load(plant_file: Path, orders_file: Path, times: int = 1) -> Problem:
-    plant = read_plant(plant_file)
-    orders = read_orders(orders_file, plant, ORIGIN)
-    return Problem.at_origin(
-        plant, [o.model_copy(update={"quantity": o.quantity * times}) for o in orders], ORIGIN
-    )
-
-
-def run(problem: Problem, method: str, seconds: float, seed: int = 0, keep: Path | None = None) -> Run:
-    found, began = [], time.perf_counter()
-    options = PlanOptions(method=method, time_limit=seconds, seed=seed)
-    plan = solve(problem, options, on_plan=lambda _: found.append(time.perf_counter() - began))
-    took = time.perf_counter() - began
-    if broken := violations(problem, plan):
-        raise AssertionError(broken)
-    schedule = Schedule.of_plan(problem, plan)
-    if keep:
-        keep.write_text(schedule.model_dump_json())
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    return Run(schedule.makespan, schedule.lower_bound, len(plan.operations), found[0], took, memory)
-
-
-def each(function, jobs, at_once=1):
-    with ProcessPoolExecutor(at_once, max_tasks_per_child=1) as pool:
-        return [future.result() for future in [pool.submit(function, *job) for job in jobs]]
-
-
-def both_methods(args, label, problems, seconds):
-    """Runs of `best` and of the priority rule, by name."""
-
-    def jobs(method):
-        return [
-            (problem, method, seconds, args.seed, args.plans and args.plans / f"{label}.{name}.{method}.json")
-            for name, problem in problems.items()
-        ]
-
-    best = dict(zip(problems, each(run, jobs("best")), strict=True))
-    rule = each(run, jobs("priority-rule"), CORES) if args.baselines else [None] * len(problems)
-    runs = [*best.values(), *filter(None, rule)]
-    print(f"\n## {label}, {seconds:g} s each")
-    print(
-        f"first plan after at most {max(r.first for r in runs):.2f} s;"
-        f" longest run {max(r.seconds for r in runs):.2f} s\n"
-    )
-    return best, {name: found and found.makespan for name, found in zip(problems, rule, strict=True)}
+def planned(args, label, cases, seconds):
+    """By method and case, the runs of our methods. Prints the set's heading."""
+    print(f"\n## {label}, {seconds:g} s each\n", flush=True)
+    runs = {}
+    for method in (method for method in OURS if method in args.methods):
+        files = {name: args.plans and args.plans / f"{label}.{name}.{method}.json" for name in cases}
+        jobs = {name: (case, method, seconds, args.seed, files[name]) for name, case in cases.items()}
+        runs[method] = each(run, jobs, CORES if method == "priority-rule" else 1)
+        found = {name: result for name, result in runs[method].items() if result}
+        if args.plans:
+            with (args.plans / "index.txt").open("a") as index:
+                index.writelines(f"{cases[n].plant} {cases[n].orders} {files[n]}\n" for n in found)
+        if found and method != "due-date":
+            first = max(result.first_seconds for result in found.values())
+            longest = max(result.seconds for result in found.values())
+            print(f"{method}: first plan after at most {first:.2f} s; longest run {longest:.2f} s\n")
+    return runs
 
 
 def table(header, rows):
@@ -95,119 +52,172 @@ def table(header, rows):
         print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def column(path, name):
+def rows_of(path):
     with path.open(newline="") as file:
-        return {row["instance"]: float(row[name]) for row in csv.DictReader(file)}
+        return list(csv.DictReader(file))
 
 
-def total(values):
-    values = list(values)
-    return None if None in values else sum(values)
+def chosen(args, name):
+    return not args.only or name in args.only
+
+
+def references(args, path, column):
+    """By chosen instance; None where none is known."""
+    rows = (row for row in rows_of(path) if chosen(args, row["instance"]))
+    return {row["instance"]: float(row[column]) if row[column] else None for row in rows}
+
+
+def makespan_table(runs, peers, known, *, totals=False):
+    """A column for each method. Gaps are to the reference; a method that missed a plan has none."""
+    columns = {
+        method: {name: result and result.figures.makespan for name, result in found.items()}
+        for method, found in runs.items()
+    } | peers
+    gaps = {}
+    for method, found in columns.items():
+        if all(found.values()):
+            gaps[method] = [found[name] / reference - 1 for name, reference in known.items() if reference]
+    columns["reference"] = known
+    if "best" in runs:
+        best = runs["best"].items()
+        columns["lower bound"] = {name: result and result.bound for name, result in best}
+        columns["seconds of best"] = {name: result and round(result.seconds, 1) for name, result in best}
+    rows = [(name, *(column[name] for column in columns.values())) for name in known]
+    if totals:
+        rows.append(("total", *(sum(c.values()) if all(c.values()) else None for c in columns.values())))
+    for label, measure in (("mean gap", fmean), ("largest gap", max)):
+        rows.append((label, *(f"{measure(gaps[m]):.2%}" if gaps.get(m) else "" for m in columns)))
+    table(("instance", *columns), rows)
+
+
+def books(args, seconds=10):
+    folder = args.cases / "books"
+    known = {
+        row["case"]: row
+        for row in rows_of(folder / "reference.csv")
+        if row["method"] == "reference" and chosen(args, row["case"])
+    }
+    cases = {n: Case(folder / n / "plant.toml", folder / n / "orders.csv", BOOKS_START) for n in known}
+    if not cases:
+        return
+    runs, rows = planned(args, "books", cases, seconds), []
+    columns = ("late_orders", "lateness", "cleaning", "surplus", "makespan")
+    for name, reference in known.items():
+        for method, found in runs.items():
+            if not (result := found[name]):
+                rows.append((name, method, "no plan", *[None] * len(columns)))
+                continue
+            if method == "best":
+                rows.append((name, "best, first plan", *result.first, round(result.first_seconds, 2)))
+            rows.append((name, method, *result.figures, round(result.seconds, 2)))
+        rows.append((name, "reference", *(float(reference[column]) for column in columns), None))
+    table(("book", "method", *(column.replace("_", " ") for column in columns), "seconds"), rows)
+
+
+def published(args, seconds=10):
+    folder = args.cases / "published"
+    if known := references(args, folder / "reference.csv", "reference"):
+        cases = {name: Case(folder / f"{name}.json", folder / f"{name}.csv") for name in known}
+        makespan_table(planned(args, "published", cases, seconds), {}, known)
+
+
+def jobshop(args, seconds=10):
+    from benchmarks.planning_baselines import plain_cpsat, pyjobshop
+
+    known, cases = {}, {}
+    for folder in (args.cases / "jobshop", *args.job_shops):
+        known |= (optima := references(args, folder / "optimum.csv", "makespan"))
+        cases |= {name: Case(folder / f"{name}.json", folder / f"{name}.csv") for name in optima}
+    if not cases:
+        return
+    runs = planned(args, "jobshop", cases, seconds)
+    jobs = {name: (case, seconds, CORES) for name, case in cases.items()}
+    models = {"cp-sat": plain_cpsat, "pyjobshop": pyjobshop}
+    peers = {name: each(model, jobs) for name, model in models.items() if name in args.methods}
+    makespan_table(runs, peers, known)
 
 
 def kallrath(args, label="kallrath", seconds=23):
     from benchmarks.planning_baselines import discrete_time_milp
 
     folder = args.cases / "kallrath"
-    known = {
-        k: v
-        for k, v in column(folder / "reference.csv", "reference").items()
-        if not args.only or k in args.only
-    }
-    problems = {name: load(folder / "plant.toml", folder / "orders" / f"{name}.csv") for name in known}
-    best, rule = both_methods(args, label, problems, seconds)
-    milp = dict.fromkeys(problems)
-    if args.baselines:
-        # The MILP needs a horizon, and gets one that is known to hold a plan.
-        jobs = [(problem, round(max(rule[name], known[name])), seconds) for name, problem in problems.items()]
-        milp = dict(zip(problems, each(discrete_time_milp, jobs, CORES), strict=True))
-    rows = [
-        (name, best[name].makespan, best[name].bound, rule[name], milp[name], known[name])
-        for name in problems
-    ]
-    totals = [total(row[index] for row in rows) for index in range(1, 6)]
-    table(
-        ("instance", "best", "lower bound", "priority rule", "MILP", "reference"), [*rows, ("total", *totals)]
-    )
-    worse = [name for name in problems if best[name].makespan > known[name]]
-    print(f"\nbest / reference {totals[0] / totals[4]:.3f}; worse than the reference: {worse or 'none'}")
-    if args.baselines:
-        print(f"best / priority rule {totals[0] / totals[2]:.3f}")
+    if not (known := references(args, folder / "reference.csv", "reference")):
+        return
+    cases = {name: Case(folder / "plant.toml", folder / "orders" / f"{name}.csv") for name in known}
+    runs, peers = planned(args, label, cases, seconds), {}
+    if "milp" in args.methods:
+        jobs = {}
+        for name, case in cases.items():
+            # The MILP needs a horizon, and gets the longest that is known to hold a plan.
+            lengths = [found[name].figures.makespan for found in runs.values() if found[name]]
+            jobs[name] = (case, round(max([known[name], *lengths])), seconds)
+        peers["milp"] = each(discrete_time_milp, jobs, CORES)
+    makespan_table(runs, peers, known, totals=True)
 
 
 def quick(args):
     kallrath(args, "quick", 2)
 
 
-def jobshop(args, seconds=10):
-    from benchmarks.planning_baselines import pyjobshop
-
-    folder = args.cases / "jobshop"
-    known = column(folder / "optimum.csv", "makespan")
-    problems = {name: load(folder / f"{name}.json", folder / f"{name}.csv") for name in known}
-    best, rule = both_methods(args, "jobshop", problems, seconds)
-    others = each(
-        pyjobshop, [(problem, seconds, CORES) for problem in problems.values()] if args.baselines else []
-    )
-    other = dict(zip(problems, others, strict=False))
-    rows = [
-        (n, best[n].makespan, best[n].bound, round(best[n].seconds, 1), rule[n], other.get(n), known[n])
-        for n in known
-    ]
-    gaps = [
-        None
-        if None in (found := [row[index] for row in rows])
-        else f"{fmean(a / b - 1 for a, b in zip(found, known.values(), strict=True)):.1%}"
-        for index in (1, 4, 5)
-    ]
-    header = ("instance", "best", "lower bound", "seconds", "priority rule", "PyJobShop", "optimum")
-    table(header, [*rows, ("mean gap", gaps[0], "", "", *gaps[1:], "")])
-
-
 def scale(args, seconds=30):
     folder = args.cases / "kallrath"
-    problems = {f"x{n}": load(folder / "plant.toml", folder / "orders" / "22.csv", n) for n in (10, 50)}
-    best, rule = both_methods(args, "scale", problems, seconds)
+    if not (copies := {f"x{times}": times for times in (10, 50) if chosen(args, f"x{times}")}):
+        return
+    orders, cases = rows_of(folder / "orders" / "22.csv"), {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, times in copies.items():
+            cases[name] = Case(folder / "plant.toml", (args.plans or Path(scratch)) / f"scale.{name}.csv")
+            lines = (f"{row['material']},{float(row['quantity']) * times}\n" for row in orders)
+            cases[name].orders.write_text("material,quantity\n" + "".join(lines))
+        runs = planned(args, "scale", cases, seconds)
     rows = [
         (
             name,
-            r.operations,
-            f"{r.first:.2f}",
-            f"{1000 * r.first / r.operations:.2f}",
-            round(r.megabytes),
-            r.makespan,
-            r.bound,
-            rule[name],
+            method,
+            result.operations,
+            round(result.first_seconds, 2),
+            round(result.megabytes),
+            result.figures.makespan,
+            result.figures.makespan / copies[name],
+            result.bound,
         )
-        for name, r in best.items()
+        for method, found in runs.items()
+        for name, result in found.items()
+        if result
     ]
-    header = (
-        "orders",
-        "operations",
-        "first plan, s",
-        "ms per operation",
-        "MB",
-        "best",
-        "lower bound",
-        "priority rule",
+    table(
+        ("orders", "method", "operations", "first plan, s", "MB", "makespan", "per copy", "lower bound"), rows
     )
-    table(header, rows)
 
 
 def random_plants(args, count=200):
-    times, missed = [], []
-    for seed in range(args.seed, args.seed + count):
-        problem, _ = witnessed_case(seed)
-        try:
-            times.append(run(problem, "best", 0).first)
-        except NoPlan:
-            missed.append(seed)
-    times.sort()
-    print(f"\n## random\na plan for {len(times)} of {count}; missed seeds: {missed or 'none'}")
+    if args.only:
+        return
+    runs = {seed: run(witnessed_case(seed)[0], "best", 0) for seed in range(args.seed, args.seed + count)}
+    times = sorted(result.first_seconds for result in runs.values() if result)
+    missed = [seed for seed, result in runs.items() if not result]
+    print(f"\n## random\n\na plan for {len(times)} of {count}; missed seeds: {missed or 'none'}")
     print(f"first plan: median {times[len(times) // 2]:.2f} s, longest {times[-1]:.2f} s")
 
 
-SETS = {"kallrath": kallrath, "quick": quick, "jobshop": jobshop, "scale": scale, "random": random_plants}
+SETS = {
+    "books": books,
+    "published": published,
+    "jobshop": jobshop,
+    "kallrath": kallrath,
+    "quick": quick,
+    "scale": scale,
+    "random": random_plants,
+}
+
+
+def some_of(choices):
+    def names(text):
+        if unknown := set(text.split(",")) - set(choices):
+            raise argparse.ArgumentTypeError(f"{', '.join(sorted(unknown))}: not among {', '.join(choices)}")
+        return text.split(",")
+
+    return {"type": names, "default": list(choices), "help": f"default: {','.join(choices)}"}
 
 
 def main():
@@ -215,15 +225,20 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("cases", type=Path)
-    parser.add_argument("--sets", default=",".join(SETS))
-    parser.add_argument("--only", type=lambda text: text.split(","), help="Kallrath instances, such as 01,22")
-    parser.add_argument("--no-baselines", dest="baselines", action="store_false")
+    parser.add_argument("--sets", **some_of(SETS))
+    parser.add_argument("--methods", **some_of((*OURS, *PEERS)))
+    parser.add_argument("--only", type=lambda text: text.split(","), help="instances, such as paint,22,x50")
+    parser.add_argument("--job-shops", type=Path, action="append", default=[], help="a folder like jobshop/")
     parser.add_argument("--plans", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    if "pyjobshop" in args.methods and not find_spec("pyjobshop"):
+        print("PyJobShop is not installed, and is left out.")
+        args.methods.remove("pyjobshop")
     if args.plans:
         args.plans.mkdir(parents=True, exist_ok=True)
-    for name in args.sets.split(","):
+        (args.plans / "index.txt").write_text("")
+    for name in args.sets:
         SETS[name](args)
 
 

@@ -1,10 +1,12 @@
-"""Other ways to plan the same cases: a discrete-time MILP on HiGHS, and PyJobShop."""
+"""Other ways to plan the same cases: a discrete-time MILP on HiGHS, PyJobShop, and a plain CP-SAT model."""
 
 import math
 from collections import defaultdict
 from datetime import timedelta
+from itertools import product
 
 from ortools.math_opt.python import mathopt
+from ortools.sat.python import cp_model
 
 from batchpilot.model.plant import is_flexible, share_range
 from batchpilot.model.problem import Problem
@@ -88,3 +90,34 @@ def pyjobshop(problem: Problem, seconds: float, workers: int) -> float | None:
                     model.add_start_before_end(steps[after], steps[before])
     result = model.solve(time_limit=seconds, display=False, num_workers=workers)
     return result.objective if math.isfinite(result.objective) else None
+
+
+def plain_cpsat(problem: Problem, seconds: float, workers: int) -> float | None:
+    """The textbook model of a flexible job shop, with default settings. A material with no tank blocks."""
+    plant, tick = problem.plant, MILLISECONDS[problem.plant.time_unit]
+    model = cp_model.CpModel()
+    horizon = sum(max(mode.duration for mode in task.units.values()) for task in plant.tasks.values()) // tick
+    end = model.new_int_var(0, horizon, "")
+    starts, ends, on_unit = {}, {}, defaultdict(list)
+    for name, task in plant.tasks.items():
+        starts[name], ends[name] = (model.new_int_var(0, horizon, "") for _ in range(2))
+        blocks = any(plant.materials[material].tank == 0 for material in task.outputs)
+        chosen = {unit: model.new_bool_var("") for unit in task.units}
+        model.add_exactly_one(chosen.values())
+        for unit, mode in task.units.items():
+            run = mode.duration // tick
+            length = model.new_int_var(run, horizon, "") if blocks else run
+            on_unit[unit].append(
+                model.new_optional_interval_var(starts[name], length, ends[name], chosen[unit], "")
+            )
+        model.add(ends[name] >= starts[name] + min(mode.duration for mode in task.units.values()) // tick)
+        model.add(end >= ends[name])
+    for intervals in on_unit.values():
+        model.add_no_overlap(intervals)
+    for name, material in plant.materials.items():
+        for before, after in product(plant.producers[name], plant.consumers[name]):
+            model.add(starts[after] == ends[before] if material.tank == 0 else starts[after] >= ends[before])
+    model.minimize(end)
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, workers
+    return solver.objective_value if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
