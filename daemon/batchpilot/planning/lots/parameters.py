@@ -16,6 +16,7 @@ class RuleParameters:
     leads: tuple[float, ...] = (0, 1)
     most_routes: int = 8  # to one product; alternatives at several steps multiply
     alternatives: int = 3  # of those, the fastest that are tried for the first list
+    shuffles: int = 20  # of the lots under way, if in their usual turn one of them is stuck
     horizons: tuple[int, ...] = (84 * DAY, 500 * DAY, 3000 * DAY)  # of shifts; listing them takes time
 
 
@@ -25,6 +26,10 @@ class PlacerParameters:
     most_pulls: int = 64  # in a row; beyond this lots probably wait for one another
     cleaning_weight: float = 0.5  # in choosing a unit, of the cleaning added against the finish
     bulk: float = 0.1  # how much more time on a task's largest unit counts as waste than on a tiny one
+    holding: float = 0.1  # a ms of waiting in a unit, as waste; nights and weekends make it erratic
+    load_power: float = 4  # a unit counts by its share of the busiest unit's time, to this power,
+    least_load: float = 0.05  # and this much more
+    squarings: int = 3  # the mean end of the units is that of the power 2 ** squarings; at most 4
     growth: float = 2  # there is memory for so many times the lots of the first list,
     spare: int = 16  # and so many more
     spare_packs: int = 2  # in a lot, beyond the most that the first list has
@@ -38,7 +43,7 @@ class MoveWeights(NamedTuple):
     shift_block: int = 2
     join_its_kind: int = 2
     hasten: int = 1
-    choose_unit: int = 4
+    choose_unit: int = 1
     choose_route: int = 1
     rebalance: int = 4
     split: int = 1
@@ -49,6 +54,7 @@ class MoveWeights(NamedTuple):
 class MoveParameters:
     weights: MoveWeights = field(default_factory=MoveWeights)
     near: int = 10  # places in the list; a lot that goes farther mostly makes something late
+    sweep: int = 3  # moves for each step along the list
     far_one_in: int = 4
     block: int = 6  # the most lots that move together
 
@@ -59,13 +65,15 @@ class AnnealingParameters:
 
     lateness: float = 2  # for a ms at the mean priority
     waiting: float = 0.02  # only a tie-break
-    waste: float = 1  # for a ms on every unit; time that is saved anywhere lets other lots move up
-    mean_end: float = 0.5  # the makespan alone rewards only the last unit
-    hottest: float = 0.005  # the temperature, as a share of the first list's makespan
-    cooling: float = 30  # it falls by this factor
-    stages: int = 8  # after each, the best plan is offered and all threads go on from the cheapest list
+    waste: float = 2  # for a ms on every unit; time that is saved anywhere lets other lots move up
+    mean_end: float = 1.5  # the makespan alone rewards only the last unit
+    hottest: float = 1  # the temperature, in the first list's makespan for each of its lots
+    cooling: float = 25  # it falls by this factor
+    stride: int = 6  # lots between two looks at how a list compares with the current one
+    tolerance: float = 3  # temperatures by which it may be behind there, beyond the allowance
+    stages: int = 8  # after each, all threads go on from the cheapest list
+    offers: tuple[int, ...] = (1, 3, 5, 8)  # the stages after which the best plan is checked, while all wait
     batches_at_once: int = 20_000  # between looks at the clock
-    slow_batches_at_once: int = 300  # the same, uncompiled
     # Times the batches and the square of the lots: so many placed batches are enough to converge.
     enough: float = 1000
 
@@ -89,7 +97,8 @@ class SharingParameters:
 class LotWork:
     """Core-seconds, as in WorkEstimates. They are those of the compiled kernel, whichever runs."""
 
-    placing: float = 4e-7  # for each batch
+    placing: float = 5e-7  # for each batch
+    uncompiled: int = 100  # times as long, by the clock
     sizing: float = 5e-6
     checking: float = 1e-4
 

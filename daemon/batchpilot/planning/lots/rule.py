@@ -1,9 +1,11 @@
 """The due-date rule: lots by due date, each into the earliest gaps, with the best of a few ways to pool."""
 
 import math
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
+from random import Random
 
 from batchpilot.model.check import violations
 from batchpilot.model.operations import Operation
@@ -16,9 +18,9 @@ from batchpilot.planning.budget import Budget
 from batchpilot.planning.lots.kernel.lot_list import LotList
 from batchpilot.planning.lots.kernel.placer import Placer
 from batchpilot.planning.lots.kernel.rows import FAR, Score
-from batchpilot.planning.lots.parameters import LOT_WORK, RULE
+from batchpilot.planning.lots.parameters import LOT_WORK, PLACER, RULE
 from batchpilot.planning.lots.recipes import Recipes, Stage, Unsuited
-from batchpilot.planning.lots.sizing import Pooling, Sizing
+from batchpilot.planning.lots.sizing import DueLot, Pooling, Sizing
 from batchpilot.planning.lots.tables import Tables
 
 
@@ -88,14 +90,8 @@ def _best_list(recipes: Recipes, budget: Budget) -> FirstLots:
     horizons = RULE.horizons if has_shifts else RULE.horizons[-1:]
     for horizon in horizons:
         tables = Tables(recipes, sizings, horizon)
-        placer, placed = Placer(tables), []
-        for sizing, lead in product(sizings, RULE.leads):
-            lots = LotList(tables.most_lots, tables.width)
-            lots.fill(
-                [tables.parts(lot.parts) for lot in sorted(sizing.lots, key=lambda lot: lot.turn(lead))]
-            )
-            if (score := placer.score(lots)).end < FAR:
-                placed.append((score, lots))
+        placer = Placer(tables)
+        placed = _placed(tables, placer, _in_turn(sizings)) or _placed(tables, placer, _shuffled(sizings[0]))
         if not placed:
             continue
         score, lots = min(placed, key=lambda each: each[0])
@@ -103,9 +99,44 @@ def _best_list(recipes: Recipes, budget: Budget) -> FirstLots:
         if 2 * score.end < horizon or horizon == horizons[-1]:
             if plan := checked_plan(problem, tables, placer, lots):
                 budget.spend(LOT_WORK.checking * len(plan.operations))
-                return FirstLots(tables, lots, score, plan)
+                tables.weigh_units(_loads(problem, plan))
+                return FirstLots(tables, lots, Placer(tables).score(lots), plan)
             break
     raise Unsuited
+
+
+def _in_turn(sizings: list[Sizing]) -> Iterator[list[DueLot]]:
+    for sizing, lead in product(sizings, RULE.leads):
+        yield sorted(sizing.lots, key=lambda lot: lot.turn(lead))
+
+
+def _shuffled(sizing: Sizing) -> Iterator[list[DueLot]]:
+    """With the lots under way in other orders."""
+    rng = Random(0)
+    held = [lot for lot in sizing.lots if lot.parts[0][0].held]
+    rest = [lot for lot in sizing.lots if not lot.parts[0][0].held]
+    for _ in range(RULE.shuffles if held[1:] else 0):
+        yield rng.sample(held, len(held)) + rest
+
+
+def _placed(tables: Tables, placer: Placer, lists: Iterable[list[DueLot]]) -> list[tuple[Score, LotList]]:
+    """Those that can be."""
+    found = []
+    for each in lists:
+        lots = LotList(tables.most_lots, tables.width)
+        lots.fill([tables.parts(lot.parts) for lot in each])
+        if (score := placer.score(lots)).end < FAR:
+            found.append((score, lots))
+    return found
+
+
+def _loads(problem: Problem, plan: Plan) -> list[float]:
+    """By unit, how much time that is saved on it should shorten the plan. The mean is 1."""
+    busy = dict.fromkeys(problem.plant.unit_names, 1)
+    for op in plan.operations:
+        busy[op.unit] += op.finish - op.start + (op.cleaning.end - op.cleaning.start if op.cleaning else 0)
+    loads = [PLACER.least_load + (time / max(busy.values())) ** PLACER.load_power for time in busy.values()]
+    return [load * len(loads) / sum(loads) for load in loads]
 
 
 def _sizings(recipes: Recipes) -> list[Sizing]:

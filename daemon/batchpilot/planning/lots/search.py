@@ -1,7 +1,7 @@
 """Annealing from the due-date rule's list, on every core.
 
-Each thread anneals a list of its own, and the temperature falls with the budget. After each stage the best
-list is checked and offered as a plan, and all threads go on from the cheapest list that any of them has.
+Each thread anneals a list of its own, and the temperature falls with the budget. After each stage they all go
+on from the cheapest list that any of them has. Now and then the best list is checked and offered as a plan.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +21,7 @@ class LotSearch:
     def __init__(self, incumbent: Incumbent, first: FirstLots, workers: int) -> None:
         self._incumbent, self._first, self._offered = incumbent, first, first.score
         self._placer = Placer(first.tables)
+        self._hottest = ANNEALING.hottest * first.score.end / max(1, first.lots.count)
         seed = incumbent.options.seed * workers
         self._threads = [annealing(first, seed + number) for number in range(workers)]
 
@@ -28,7 +29,7 @@ class LotSearch:
         """Until the budget is over, or sooner if the list is short."""
         first = self._first
         enough = ANNEALING.enough * len(first.plan.operations) * first.lots.count**2
-        budget = budget.part(enough * LOT_WORK.placing * (1 if COMPILED or budget.by_work else 100))
+        budget = budget.part(enough * LOT_WORK.placing * _slowness(budget))
         with ThreadPoolExecutor(len(self._threads)) as pool:
             for stage in range(1, ANNEALING.stages + 1):
                 if budget.over or (
@@ -38,7 +39,7 @@ class LotSearch:
                 until = stage / ANNEALING.stages
                 for running in [pool.submit(self._anneal, each, budget, until) for each in self._threads]:
                     running.result()
-                if not self._offer_best(budget):
+                if stage in ANNEALING.offers and not self._offer_best(budget):
                     return
                 leader = min(self._threads, key=lambda each: each.price)
                 for each in self._threads:
@@ -46,11 +47,11 @@ class LotSearch:
 
     def _anneal(self, thread: Annealing, budget: Budget, until: float) -> None:
         """Until this share of the budget is used."""
-        most = ANNEALING.batches_at_once if COMPILED or budget.by_work else ANNEALING.slow_batches_at_once
+        most = ANNEALING.batches_at_once // _slowness(budget)
         while not budget.over and (left := until * budget.limit - budget.used) > 0:
             cooled = ANNEALING.cooling ** (budget.used / budget.limit)
             batches = min(most, 1 + int(left / LOT_WORK.placing))
-            thread.run(batches, ANNEALING.hottest * self._first.score.end / cooled)
+            thread.run(batches, self._hottest / cooled)
             budget.spend(batches * LOT_WORK.placing)
 
     def _offer_best(self, budget: Budget) -> bool:
@@ -66,6 +67,10 @@ class LotSearch:
             budget.spend(LOT_WORK.checking * len(plan.operations))
             self._incumbent.offer(self._incumbent.scored(plan))
         return plan is not None
+
+
+def _slowness(budget: Budget) -> int:
+    return 1 if COMPILED or budget.by_work else LOT_WORK.uncompiled
 
 
 def annealing(first: FirstLots, seed: int) -> Annealing:

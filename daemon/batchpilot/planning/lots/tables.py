@@ -65,6 +65,10 @@ class Tables:
             raise Unsuited
         return [rows.Part(self._routes[route], amount, 0) for route, amount in lot]
 
+    def weigh_units(self, loads: Sequence[float]) -> None:
+        self.units = [unit._replace(load=load) for unit, load in zip(self.units, loads, strict=True)]
+        self.modes = [mode._replace(bulk=mode.bulk * loads[mode.unit]) for mode in self.modes]
+
     def _numbered(self, routes: Iterable[Route]) -> dict[Route, int]:
         """Those that can stand in for one another are neighbours."""
         ordered = sorted(dict.fromkeys(routes), key=lambda route: (bool(route.held), *self._ends(route)))
@@ -295,7 +299,7 @@ class Tables:
             first_outage, _ = self._add_periods([*outages, Span(NEVER, NEVER)])
             end = bookings + _grown(load[number])
             uses = self._add_uses(unit.cleaning_resources)
-            self.units.append(rows.Unit(*closed[unit.shifts], first_outage, *uses, bookings, end))
+            self.units.append(rows.Unit(*closed[unit.shifts], first_outage, *uses, bookings, end, 1))
             bookings = end
 
     def _add_periods(self, spans: Iterable[Span]) -> tuple[int, int]:

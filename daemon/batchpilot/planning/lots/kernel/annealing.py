@@ -3,6 +3,10 @@
 It makes a random move, places the list, and keeps the move unless the price has risen by more than a
 random allowance, whose mean is the temperature. The price is a weighted sum, which gives the search a slope
 where lateness and makespan are flat. The best list is kept apart, and is judged as plans are.
+
+Most lists need not be placed to the end. Past the change, both lists have the same lots left, and every few
+lots they are compared. If the new one has given the very same batches so far, the rest will be the same too.
+If it has fallen well behind, it is dropped.
 """
 
 from typing import TYPE_CHECKING
@@ -10,6 +14,7 @@ from typing import TYPE_CHECKING
 import cython
 
 from batchpilot.planning.lots.kernel import rows
+from batchpilot.planning.lots.parameters import ANNEALING
 
 if TYPE_CHECKING:
     from batchpilot.planning.lots.tables import Tables
@@ -18,26 +23,34 @@ if not cython.compiled:
     from math import log
 
     from batchpilot.planning.lots.kernel.lot_list import LotList
+    from batchpilot.planning.lots.kernel.memory import Memory
     from batchpilot.planning.lots.kernel.moves import Moves
     from batchpilot.planning.lots.kernel.placer import Placer
-    from batchpilot.planning.lots.kernel.rows import FAR, Score, Weights, whole
+    from batchpilot.planning.lots.kernel.rows import FAR, Progress, Score, Weights
 
 
-class Annealing:
+class Annealing(Memory):
     def __init__(self, tables: "Tables", weights: rows.Weights, seed: int) -> None:
+        Memory.__init__(self)
         self.placer = Placer(tables)
         self._moves = Moves(tables, self.placer, seed)
         self._weights = Weights(weights.lateness, weights.waiting, weights.waste, weights.mean_end)
+        self._stride, self._tolerance = ANNEALING.stride, ANNEALING.tolerance
         self.current = LotList(tables.most_lots, tables.width)
         self.best = LotList(tables.most_lots, tables.width)
         self._best_score = Score(FAR, FAR, 0, 0, 0)
         self.price = 0.0  # of the current list
+        # By the number of lots still to be placed: for the current list, and for the new one.
+        nothing = [rows.Progress(0, 0)] * (tables.most_lots + 1)
+        self._so_far: list[Progress] = cython.cast("Progress*", self.table("Progress", nothing))
+        self._new_so_far: list[Progress] = cython.cast("Progress*", self.table("Progress", nothing))
+        self._score = self._best_score
         self._late_product = -1
 
     def go_on_from(self, lots: LotList) -> None:
         """They must be placeable."""
-        self._moves.lots.copy(lots, 0)
-        self._accept(self.placer.place(self._moves.lots, FAR))
+        self._moves.lots.copy(lots, 0, lots.count)
+        self._accept(self._walk(0, 0, 0), 0)
 
     def run(self, batches: int, temperature: float) -> None:
         """Until it has placed so many batches. A move counts as one more."""
@@ -49,26 +62,53 @@ class Annealing:
 
     def _try_move(self, temperature: float) -> None:
         changed = self._moves.make_one(self._late_product)
-        same = self._moves.lots.shared_lots(self.current)
-        if changed and same < max(self.current.count, self._moves.lots.count):
-            allowed = self.price - temperature * log((1 + self._moves.below(1 << 20)) / 1048576.0)
-            score = self.placer.place(self._moves.lots, whole(min(allowed, 1e18)))
-            if score.end < FAR and self._price(score) <= allowed:
-                self._accept(score)
+        same, count = self._moves.lots.shared_lots(self.current), self._moves.lots.count
+        if changed and same < max(self.current.count, count):
+            allowance = -temperature * log((1 + self._moves.below(1 << 20)) / 1048576.0)
+            same_last = self._moves.lots.shared_last_lots(self.current)
+            score = self._walk(same, same_last, allowance + self._tolerance * temperature)
+            if score.end < FAR and score.end + self._price(score) <= self.price + allowance:
+                if count != self.current.count:
+                    # The points of comparison have all moved.
+                    same = 0
+                    score = self._walk(0, 0, 0)
+                self._accept(score, same)
                 return
-        self._moves.lots.copy(self.current, same)
+        self._moves.lots.copy(self.current, same, self.current.count)
 
-    def _accept(self, score: Score) -> None:
-        self.current.copy(self._moves.lots, 0)
-        self.price, self._late_product = self._price(score), self.placer.late_product
-        if self._is_best(score):
-            self.best.copy(self.current, 0)
+    def _walk(self, same: int, same_last: int, behind: float) -> Score:
+        """Scores the new list, which has so many lots in common with the current one at each end."""
+        count = self._moves.lots.count
+        left = max(0, count - same - 1) // self._stride * self._stride
+        while left > 0:
+            score = self.placer.place(self._moves.lots, count - left)
+            if score.end == FAR:
+                return score
+            self._new_so_far[left] = Progress(self._price(score), self.placer.fingerprint())
+            if left <= same_last and self._new_so_far[left].fingerprint == self._so_far[left].fingerprint:
+                for rest in range(left):
+                    self._new_so_far[rest] = self._so_far[rest]
+                return self._score
+            if left < same_last and self._new_so_far[left].price > self._so_far[left].price + behind:
+                return Score(0, FAR, 0, 0, 0)
+            left -= self._stride
+        return self.placer.place(self._moves.lots, count)
+
+    def _accept(self, score: Score, same: int) -> None:
+        count = self._moves.lots.count
+        self.current.copy(self._moves.lots, same, count)
+        for left in range(count - same):
+            self._so_far[left] = self._new_so_far[left]
+        self._score, self.price = score, score.end + self._price(score)
+        self._late_product = self.placer.late_product
+        if score.end < FAR and self._is_best(score):
+            self.best.copy(self.current, 0, count)
             self._best_score = score
 
     def _price(self, score: Score) -> float:
+        """But for the makespan."""
         return (
-            score.end
-            + self._weights.lateness * score.lateness
+            self._weights.lateness * score.lateness
             + self._weights.waiting * score.waiting
             + self._weights.waste * score.waste
             + self._weights.mean_end * score.mean_end

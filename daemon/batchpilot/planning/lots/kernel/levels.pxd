@@ -14,7 +14,9 @@ cdef class Levels(Memory):
 
     cdef Int lasting_from(self, Int level, Int grains) noexcept nogil
     cdef Int free_from(self, Int level, Int grains, Int start, Int duration) noexcept nogil
-    cdef void add(self, Int level, Int time, Int grains) noexcept nogil
+    cdef void add(self, Int level, Int start, Int end, Int grains) noexcept nogil
     cdef void take_back(self, Int changes) noexcept nogil
-    cdef void _shift(self, Int level, Int time, Int grains) noexcept nogil
+    cdef void _apply(self, Change change, Int grains) noexcept nogil
+    cdef Int _split(self, Int level, Int at, Int time) noexcept nogil
+    cdef void _join(self, Int level, Int at) noexcept nogil
     cdef Int _point_at(self, Int level, Int time) noexcept nogil

@@ -18,7 +18,7 @@ class Levels(Memory):
         Memory.__init__(self)
         firsts = [0]
         for points, most in zip(initial, most_changes, strict=True):
-            firsts.append(firsts[len(firsts) - 1] + len(points) + most)
+            firsts.append(firsts[len(firsts) - 1] + len(points) + most + 2)
         self._first: list[int] = cython.cast("Int*", self.table("Int", firsts))
         self._end: list[int] = cython.cast("Int*", self.table("Int", firsts))
         self._points: list[Point] = cython.cast("Point*", self.blank("Point", max(firsts)))
@@ -48,41 +48,54 @@ class Levels(Memory):
             at += 1
         return start
 
-    def add(self, level: int, time: int, grains: int) -> None:
-        if self._end[level] == self._first[level + 1] or self.changes == self._most_changes:
+    def add(self, level: int, start: int, end: int, grains: int) -> None:
+        """An `end` of FAR adds for good."""
+        # It may need two more points, and so may taking it back.
+        if self._end[level] + 4 > self._first[level + 1] or self.changes == self._most_changes:
             self.overrun = True
             return
-        self._log[self.changes] = Change(level, time, grains)
+        self._log[self.changes] = Change(level, start, end, grains)
+        self._apply(self._log[self.changes], grains)
         self.changes += 1
-        self._shift(level, time, grains)
 
     def take_back(self, changes: int) -> None:
         """All but the first so many."""
         while self.changes > changes:
             self.changes -= 1
-            change = self._log[self.changes]
-            self._shift(change.level, change.time, -change.grains)
+            self._apply(self._log[self.changes], -self._log[self.changes].grains)
 
-    def _shift(self, level: int, time: int, grains: int) -> None:
-        """No point repeats the one before it, so the opposite shift restores the points exactly."""
-        end = self._end[level]
-        at = end - 1
-        while self._points[at].time > time:
-            self._points[at] = Point(self._points[at].time, self._points[at].grains + grains)
-            at -= 1
-        point = Point(time, self._points[at].grains + grains)
-        if self._points[at].time < time:
-            if grains:
-                for later in range(end, at + 1, -1):
-                    self._points[later] = self._points[later - 1]
-                self._points[at + 1] = point
-                self._end[level] += 1
-        elif at > self._first[level] and self._points[at - 1].grains == point.grains:
-            for later in range(at, end - 1):
-                self._points[later] = self._points[later + 1]
+    def _apply(self, change: Change, grains: int) -> None:
+        """No point repeats the one before it, so the opposite change restores the points exactly."""
+        level = change.level
+        at = first = self._split(level, self._point_at(level, change.start), change.start)
+        while at < self._end[level] and self._points[at].time < change.end:
+            at += 1
+        if change.end < FAR and (at == self._end[level] or self._points[at].time > change.end):
+            self._split(level, at - 1, change.end)
+        for each in range(first, at):
+            self._points[each] = Point(self._points[each].time, self._points[each].grains + grains)
+        self._join(level, at)
+        self._join(level, first)
+
+    def _split(self, level: int, at: int, time: int) -> int:
+        """Gives the point at `time`, which is this one or a new one after it."""
+        if self._points[at].time == time:
+            return at
+        for later in range(self._end[level], at + 1, -1):
+            self._points[later] = self._points[later - 1]
+        self._points[at + 1] = Point(time, self._points[at].grains)
+        self._end[level] += 1
+        return at + 1
+
+    def _join(self, level: int, at: int) -> None:
+        """Drops the point if it repeats the one before it."""
+        if (
+            self._first[level] < at < self._end[level]
+            and self._points[at - 1].grains == self._points[at].grains
+        ):
             self._end[level] -= 1
-        else:
-            self._points[at] = point
+            for later in range(at, self._end[level]):
+                self._points[later] = self._points[later + 1]
 
     def _point_at(self, level: int, time: int) -> int:
         at, length = self._first[level], self._end[level] - self._first[level]

@@ -59,20 +59,33 @@ class LotList(Memory):
         self._put(lot, other)
         self._put(other, self.most_lots)
 
-    def copy(self, other: "LotList", first_lot: int) -> None:
-        """From a list of the same shape."""
-        self.count = other.count
-        for index in range(first_lot * self.width, other.count * self.width):
+    def copy(self, other: "LotList", first_lot: int, count: int) -> None:
+        """Becomes the first `count` lots of a list of the same shape, which agrees up to `first_lot`."""
+        self.count = count
+        for index in range(first_lot * self.width, count * self.width):
             self.parts[index] = other.parts[index]
 
     def shared_lots(self, other: "LotList") -> int:
         """How many at the front are the same in both."""
-        count = min(self.count, other.count)
-        for index in range(count * self.width):
-            mine, theirs = self.parts[index], other.parts[index]
-            if mine.route != theirs.route or mine.amount != theirs.amount or mine.units != theirs.units:
-                return index // self.width
+        lot = 0
+        while lot < min(self.count, other.count) and self._is_same(lot, other, lot):
+            lot += 1
+        return lot
+
+    def shared_last_lots(self, other: "LotList") -> int:
+        count = 0
+        while count < min(self.count, other.count):
+            if not self._is_same(self.count - count - 1, other, other.count - count - 1):
+                break
+            count += 1
         return count
+
+    def _is_same(self, lot: int, other: "LotList", its_lot: int) -> bool:
+        for index in range(self.width):
+            mine, theirs = self.parts[lot * self.width + index], other.parts[its_lot * self.width + index]
+            if mine.route != theirs.route or mine.amount != theirs.amount or mine.units != theirs.units:
+                return False
+        return True
 
     def _put(self, to: int, lot: int) -> None:
         for index in range(self.width):

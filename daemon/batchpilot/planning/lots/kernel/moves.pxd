@@ -11,7 +11,7 @@ cdef class Moves(Memory):
     cdef Placer _placer
     cdef Size* _sizes
     cdef Int* _kinds
-    cdef Int _state, _near, _far_one_in, _block, _kind_count
+    cdef Int _state, _near, _far_one_in, _block, _kind_count, _sweep, _made
 
     cdef Int below(self, Int count) noexcept nogil
     cdef bint make_one(self, Int late_product) noexcept nogil

@@ -26,6 +26,7 @@ class Moves(Memory):
         self._sizes: list[Size] = cython.cast("Size*", self.table("Size", tables.sizes))
         self._state = 1 + (seed * 2654435761 + 12345) % 2147483646
         self._near, self._far_one_in, self._block = MOVES.near, MOVES.far_one_in, MOVES.block
+        self._sweep, self._made = MOVES.sweep, 0
         kinds = [kind for kind, weight in enumerate(MOVES.weights) for _ in range(weight)]
         self._kinds: list[int] = cython.cast("Int*", self.table("Int", kinds))
         self._kind_count = len(kinds)
@@ -36,7 +37,9 @@ class Moves(Memory):
         return self._state * count >> 31
 
     def make_one(self, late_product: int) -> bool:
-        kind, lot = self._kinds[self.below(self._kind_count)], self.below(self.lots.count)
+        # Each move is near the last, so that the placer can keep the lots before it.
+        self._made = (self._made + 1) % (self._sweep * self.lots.count)
+        kind, lot = self._kinds[self.below(self._kind_count)], self.lots.count - 1 - self._made // self._sweep
         if kind == 0:
             self.lots.move(lot, self._place_near(lot))
         elif kind == 1:

@@ -12,7 +12,7 @@ cdef class Placer(Memory):
     cdef Timetable _timetable
     cdef LotList _placed
     cdef bint _may_swap
-    cdef double _cleaning_weight
+    cdef double _cleaning_weight, _holding
     cdef Int _most_pushes, _most_pulls, _due_count, _most_batches, _lacking, late_product
     cdef readonly Int batches_placed
     cdef Route* routes
@@ -29,9 +29,11 @@ cdef class Placer(Memory):
 
     cpdef timed(self, LotList lots)
     cpdef score(self, LotList lots)
-    cdef Score place(self, LotList lots, Int latest_end) noexcept nogil
+    cdef Score place(self, LotList lots, Int count) noexcept nogil
+    cdef Int fingerprint(self) noexcept nogil
+    cdef Int _fingerprint_of(self, Int batch) noexcept nogil
     cdef double fullest(self, Int mode) noexcept nogil
-    cdef Score _score(self, Mark done) noexcept nogil
+    cdef Score _score(self, Mark done, bint is_whole) noexcept nogil
     cdef void _take_back(self, Mark mark) noexcept nogil
     cdef bint _pull(self, LotList lots, Int lot) noexcept nogil
     cdef bint _place_lot(self, LotList lots, Int lot) noexcept nogil
@@ -40,6 +42,7 @@ cdef class Placer(Memory):
     cdef Int _stay(self, Int batch) noexcept nogil
     cdef Slot _held_slot(self, Step step) noexcept nogil
     cdef Slot _best_slot(self, Int batch, Int unload_from) noexcept nogil
+    cdef bint _is_closer_fit(self, Slot slot, Slot other) noexcept nogil
     cdef bint _suits(self, Step step, Int mode, double size, Int giving_mode) noexcept nogil
     @cython.locals(lasts=bint)
     cdef bint _draw_from(self, Int giver, Slot taker) noexcept nogil

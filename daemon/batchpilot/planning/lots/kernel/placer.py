@@ -53,6 +53,7 @@ class Placer(Memory):
         self._may_swap = tables.plant.allow_swaps
         self._most_pushes, self._most_pulls = PLACER.most_pushes, PLACER.most_pulls
         self._cleaning_weight = PLACER.cleaning_weight
+        self._holding = PLACER.holding
         self.routes: list[Route] = cython.cast("Route*", self.table("Route", tables.routes))
         self.steps: list[Step] = cython.cast("Step*", self.table("Step", tables.steps))
         self._flows: list[Flow] = cython.cast("Flow*", self.table("Flow", tables.flows))
@@ -67,7 +68,7 @@ class Placer(Memory):
         self._clear: list[int] = cython.cast("Int*", self.blank("Int", most))  # see Timetable.earliest
         self._before_batch: list[Mark] = cython.cast("Mark*", self.blank("Mark", most))
         self._before_lot: list[Mark] = cython.cast("Mark*", self.blank("Mark", tables.most_lots + 1))
-        self._before_lot[0] = Mark(0, 0, 0, 0, 0)
+        self._before_lot[0] = Mark(0, 0, 0, 0, 0, 0)
         self._placed = LotList(tables.most_lots, tables.width)
         self._lacking = -1  # the level that stopped the last lot
         self.late_product = -1  # of one of the orders that were late in the last list
@@ -75,7 +76,7 @@ class Placer(Memory):
 
     def timed(self, lots: LotList) -> list[tuple[int, float, rows.Slot, int]]:
         """For callers outside the kernel: each batch's step, amount, slot and unload."""
-        self.place(lots, FAR)
+        self.place(lots, lots.count)
         found = []
         for batch in range(self._before_lot[self._placed.count].batches):
             slot = rows.Slot(**self._slots[batch]) if cython.compiled else self._slots[batch]  # type: ignore[arg-type]
@@ -84,15 +85,18 @@ class Placer(Memory):
 
     def score(self, lots: LotList) -> rows.Score:
         """For callers outside the kernel."""
-        found = self.place(lots, FAR)
+        found = self.place(lots, lots.count)
         return rows.Score(found.lateness, found.end, found.waiting, found.waste, found.mean_end)
 
-    def place(self, lots: LotList, latest_end: int) -> Score:
-        """It gives up on a list that ends after `latest_end`. It may reorder `lots`."""
-        lot = kept = lots.shared_lots(self._placed)
+    def place(self, lots: LotList, count: int) -> Score:
+        """The first so many lots; short of all, orders that they do not cover are not scored.
+
+        It may reorder `lots`.
+        """
+        lot = kept = min(count, lots.shared_lots(self._placed))
         self._take_back(self._before_lot[lot])
         pulls = 0
-        while lot < lots.count and self._before_lot[lot].end <= latest_end:
+        while lot < count:
             if self._place_lot(lots, lot):
                 lot, pulls = lot + 1, 0
                 continue
@@ -100,25 +104,33 @@ class Placer(Memory):
             pulls += 1
             if self._lacking < 0 or pulls > self._most_pulls or not self._pull(lots, lot):
                 break
-        self._placed.copy(lots, kept)
-        self._placed.count = lot
-        return self._score(self._before_lot[lot]) if lot == lots.count else Score(0, FAR, 0, 0, 0)
+        self._placed.copy(lots, kept, lot)
+        if lot < count:
+            return Score(0, FAR, 0, 0, 0)
+        return self._score(self._before_lot[lot], count == lots.count)
+
+    def fingerprint(self) -> int:
+        """Of what is placed now."""
+        return self._before_lot[self._placed.count].fingerprint
 
     def fullest(self, mode: int) -> float:
         return self._timetable.modes[mode].largest
 
-    def _score(self, done: Mark) -> Score:
+    def _score(self, done: Mark, is_whole: bool) -> Score:
         lateness = waiting = worst = 0.0
-        self.late_product = -1
+        if is_whole:
+            self.late_product = -1
         for index in range(self._due_count):
             due = self.dues[index]
             complete = self._levels.lasting_from(due.level, due.grains)
             if complete == FAR:
-                return Score(0, FAR, 0, 0, 0)
+                if is_whole:
+                    return Score(0, FAR, 0, 0, 0)
+                continue
             late = due.priority * max(0, complete - due.time)
             lateness += late
             waiting += due.haste * complete
-            if late > worst:
+            if is_whole and late > worst:
                 worst, self.late_product = late, due.product
         return Score(lateness, done.end, waiting, done.waste, self._timetable.mean_end())
 
@@ -146,7 +158,7 @@ class Placer(Memory):
         end_batch = self._list_batches(lots, lot, before.batches)
         batch, pushes = before.batches, 0
         while 0 <= batch < end_batch and pushes <= self._most_pushes:
-            self._before_batch[batch] = Mark(self._levels.changes, self._timetable.edits, 0, 0, 0)
+            self._before_batch[batch] = Mark(self._levels.changes, self._timetable.edits, 0, 0, 0, 0)
             following = self._place_batch(batch)
             if 0 <= following <= batch:
                 self._take_back(self._before_batch[following])
@@ -155,16 +167,26 @@ class Placer(Memory):
         if batch != end_batch or self._levels.overrun:
             self.batches_placed += 1
             return False
-        end, waste = before.end, before.waste
+        end, waste, fingerprint = before.end, before.waste, before.fingerprint
         for batch in range(before.batches, end_batch):
             slot = self._slots[batch]
             if slot.mode >= 0:
                 end = max(end, self._unloads[batch])
-                waste += self._timetable.modes[slot.mode].bulk * (slot.finish - slot.start)
-                waste += slot.added_cleaning + self._unloads[batch] - slot.finish
+                held = self._holding * (self._unloads[batch] - slot.finish)
+                busy = slot.finish - slot.start + slot.added_cleaning + held
+                waste += self._timetable.modes[slot.mode].bulk * busy
+                fingerprint += self._fingerprint_of(batch)
         self.batches_placed += end_batch - before.batches
-        self._before_lot[lot + 1] = Mark(self._levels.changes, self._timetable.edits, end_batch, end, waste)
+        self._before_lot[lot + 1] = Mark(
+            self._levels.changes, self._timetable.edits, end_batch, end, waste, fingerprint
+        )
         return True
+
+    def _fingerprint_of(self, batch: int) -> int:
+        slot, grains = self._slots[batch], whole(self._batches[batch].amount * GRAINS)
+        times = slot.start + 3 * self._unloads[batch]
+        mixed = (times + 7 * grains + 1000003 * slot.mode) & 0x3FFFFFFF
+        return (mixed * (mixed + slot.mode) >> 20) & 0x3FFFFFFF
 
     def _list_batches(self, lots: LotList, lot: int, batch: int) -> int:
         """Writes down the lot's batches from this index on. Gives the next index, or -1 if there is none."""
@@ -249,14 +271,18 @@ class Placer(Memory):
             duration = self._timetable.modes[mode].duration + whole(
                 self._timetable.modes[mode].per_size * size
             )
-            starts = Period(max(ready, finish_from - duration), least - duration - 1)
+            starts = Period(max(ready, finish_from - duration), least - duration)
             if starts.start > starts.end:
                 continue
             slot = self._timetable.earliest(step, mode, duration, starts, until, clear)
             merit = slot.finish + whole(self._cleaning_weight * max(0, slot.added_cleaning))
-            if merit < least:
+            if merit < least or (merit == least and self._is_closer_fit(slot, best)):
                 best, least = slot, merit
         return best
+
+    def _is_closer_fit(self, slot: Slot, other: Slot) -> bool:
+        """It is on no larger a unit, and leaves less idle time before it."""
+        return self.fullest(slot.mode) <= self.fullest(other.mode) and slot.free_from > other.free_from
 
     def _suits(self, step: Step, mode: int, size: float, giving_mode: int) -> bool:
         if max(self._timetable.modes[mode].smallest - size, size - self.fullest(mode)) * GRAINS > SLACK:
@@ -306,4 +332,4 @@ class Placer(Memory):
             if flow.at_start == at_start:
                 grains = whole(flow.grains * self._batches[batch].amount)
                 when = time if at_start else max(time, self._slots[batch].finish + flow.quarantine)
-                self._levels.add(flow.level, when, grains if flow.gains else -grains)
+                self._levels.add(flow.level, when, FAR, grains if flow.gains else -grains)

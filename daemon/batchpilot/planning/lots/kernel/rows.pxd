@@ -22,6 +22,7 @@ cdef struct Unit:
     Int end_use
     Int first_booking
     Int end_booking
+    double load
 
 cdef struct Mode:
     Int unit
@@ -100,7 +101,8 @@ cdef struct Point:
 
 cdef struct Change:
     Int level
-    Int time
+    Int start
+    Int end
     Int grains
 
 cdef struct Booking:
@@ -134,6 +136,7 @@ cdef struct Mark:
     Int batches
     Int end
     double waste
+    Int fingerprint
 
 cdef struct Edit:
     Int unit
@@ -146,6 +149,10 @@ cdef struct Score:
     double waiting
     double waste
     double mean_end
+
+cdef struct Progress:
+    double price
+    Int fingerprint
 
 cdef struct Weights:
     double lateness

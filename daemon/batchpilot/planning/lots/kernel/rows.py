@@ -29,6 +29,7 @@ class Unit(NamedTuple):
     end_use: int
     first_booking: int  # its part of the timetable
     end_booking: int
+    load: float  # how much it binds the makespan; the mean is 1
 
 
 class Mode(NamedTuple):
@@ -129,7 +130,8 @@ class Point(NamedTuple):
 
 class Change(NamedTuple):
     level: int
-    time: int
+    start: int
+    end: int
     grains: int
 
 
@@ -173,6 +175,7 @@ class Mark(NamedTuple):
     batches: int
     end: int
     waste: float
+    fingerprint: int  # of the batches' units and times, in whatever order they were placed
 
 
 class Edit(NamedTuple):
@@ -189,6 +192,13 @@ class Score(NamedTuple):
     waiting: float  # of undated orders of high priority
     waste: float  # unit time, cleaning included
     mean_end: float  # of the units
+
+
+class Progress(NamedTuple):
+    """Of a list, part of the way through."""
+
+    price: float
+    fingerprint: int
 
 
 class Weights(NamedTuple):

@@ -1,4 +1,5 @@
 cimport cython
+from libc.math cimport sqrt
 
 from batchpilot.planning.lots.kernel.levels cimport Levels
 from batchpilot.planning.lots.kernel.memory cimport Memory
@@ -8,7 +9,7 @@ from batchpilot.planning.lots.kernel.rows cimport *
 cdef class Timetable(Memory):
     cdef Levels _levels
     cdef bint _may_hold
-    cdef Int _unit_count, edits
+    cdef Int _unit_count, _squarings, edits
     cdef Unit* _units
     cdef Mode* modes
     cdef Period* _periods

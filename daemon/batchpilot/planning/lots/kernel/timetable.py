@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING
 
 import cython
 
+from batchpilot.planning.lots.parameters import PLACER
+
 if TYPE_CHECKING:
     from batchpilot.planning.lots.tables import Tables
 
 if not cython.compiled:
+    from math import sqrt
+
     from batchpilot.planning.lots.kernel.levels import Levels
     from batchpilot.planning.lots.kernel.memory import Memory
     from batchpilot.planning.lots.kernel.rows import FAR, Booking, Edit, Mode, Period, Slot, Step, Unit, Use
@@ -23,6 +27,7 @@ class Timetable(Memory):
         Memory.__init__(self)
         self._levels = levels
         self._may_hold = tables.plant.hold_in_units
+        self._squarings = PLACER.squarings
         self._unit_count = len(tables.units)
         self._units: list[Unit] = cython.cast("Unit*", self.table("Unit", tables.units))
         self.modes: list[Mode] = cython.cast("Mode*", self.table("Mode", tables.modes))
@@ -52,11 +57,20 @@ class Timetable(Memory):
         return closed.end if closed.start < time else time
 
     def mean_end(self) -> float:
+        """Of the units, by their loads: a power mean, so that the last ones count most."""
         total = 0.0
         for unit in range(self._unit_count):
-            if self._end[unit] > self._units[unit].first_booking:
-                total += self._bookings[self._end[unit] - 1].end
-        return total / self._unit_count
+            if (
+                self._end[unit] > self._units[unit].first_booking
+                and self._bookings[self._end[unit] - 1].end < FAR
+            ):
+                power = 1.0 * self._bookings[self._end[unit] - 1].end
+                for _ in range(self._squarings):
+                    power *= power
+                total += self._units[unit].load * power / self._unit_count
+        for _ in range(self._squarings):
+            total = sqrt(total)
+        return total
 
     def earliest(self, step: Step, mode: int, duration: int, starts: Period, until: int, clear: int) -> Slot:
         """The first slot that starts within `starts`, in which the batch can stay `until` then.
@@ -180,8 +194,7 @@ class Timetable(Memory):
 
     def _take_resources(self, first_use: int, end_use: int, start: int, end: int) -> None:
         for use in range(first_use, end_use):
-            self._levels.add(self._uses[use].level, start, -self._uses[use].grains)
-            self._levels.add(self._uses[use].level, end, self._uses[use].grains)
+            self._levels.add(self._uses[use].level, start, end, -self._uses[use].grains)
 
     def _first_booking_from(self, unit: int, time: int) -> int:
         first, place = self._units[unit].first_booking, self._end[unit]
