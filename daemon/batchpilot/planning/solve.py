@@ -37,7 +37,7 @@ def solve(
     plans = [start_from] if start_from and not violations(problem, start_from) else []
     lots = None
     if options.method == "best" and (not plans or budget.limit >= SHARING.least_seconds):
-        lots = first_lots(problem, budget)
+        lots = first_lots(problem, budget, options)
     if not plans and not (lots and lots_lead(problem, options, lots)):
         try:
             plans.append(_papers_plan(problem, options, budget, is_needed=lots is None))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from random import Random
 
 import pytest
@@ -14,9 +15,9 @@ from tests.support.live_states import interrupted
 from tests.support.random_plants import HOUR
 
 
-def assert_every_list_is_feasible(problem):
+def assert_every_list_is_feasible(problem, options=None):
     """On a random walk, with no regard to cost. Gives whether the problem could be planned as lots."""
-    if (first := first_lots(problem, Budget(1))) is None:
+    if (first := first_lots(problem, Budget(1), options)) is None:
         return False
     walk = annealing(first, seed=1)
     for _ in range(4):
@@ -43,7 +44,10 @@ def test_so_it_does_from_live_states():
         now = rng.choice(plan.operations).start + HOUR // 4
         broken = rng.choice([None, *problem.plant.unit_names])
         live = interrupted(problem, plan, now, broken, now + 10 * HOUR, yields=rng.choice([1, 0.95]))
-        planned += assert_every_list_is_feasible(live)
+        pinned = rng.choice([None, *live.previous[-5:]])
+        live = replace(live, previous=tuple(replace(op, pinned=op is pinned) for op in live.previous))
+        options = PlanOptions(strategy=rng.choice(["stability", "makespan"]))
+        planned += assert_every_list_is_feasible(live, options)
     # A breakdown or a short yield can force a batch to be dumped, which lots leave to the other planners.
     assert planned >= 16
 

@@ -11,7 +11,8 @@ from batchpilot.model.operations import Outage
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import NotFound, PlanOptions
 from batchpilot.model.shipping import completions
-from batchpilot.planning.lots.rule import due_date_rule
+from batchpilot.planning.budget import Budget
+from batchpilot.planning.lots.rule import due_date_rule, first_lots
 from batchpilot.planning.lots.sizes import next_size
 from batchpilot.planning.solve import solve
 from tests.planning.construction.plants import at, batch, problem, task, two_steps, with_lot
@@ -159,3 +160,37 @@ from tests.planning.lots.books import random_book
 assert solve(random_book(0), PlanOptions(time_limit=0)).operations and "ortools" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def in_force(case, *batches):
+    """Each is an id, a size, a start and whether it is pinned."""
+    units = {"mix": ("mixer", 2), "pack": ("line", 3)}
+    previous = []
+    for name, size, start, pinned in batches:
+        unit, hours = units[name.split("-")[0]]
+        previous.append(batch(name, unit, size, start, start + hours, case.plant, pinned=pinned))
+    return replace(case, previous=tuple(previous))
+
+
+def test_a_pinned_batch_keeps_its_size_and_start_and_the_rest_is_planned_around_it():
+    case = in_force(two_steps(14, {"shelf_life": 0}), ("mix-7", 4, 8, False), ("pack-7", 4, 10, True))
+    plan = due_date_rule(case)
+    assert [(op.task, op.size, op.start) for op in plan.operations] == [
+        ("mix", 10, at(0)),
+        ("pack", 10, at(2)),
+        ("mix", 4, at(8)),
+        ("pack", 4, at(10)),
+    ]
+    assert plan.operations[-1].id == "pack-7"
+
+
+def test_by_stability_a_new_order_leaves_the_lots_in_force_as_they_are():
+    old = [("mix-1", 3, 0, False), ("pack-1", 3, 2, False), ("mix-2", 4, 3, False), ("pack-2", 4, 5, False)]
+    case = in_force(two_steps(7 + 2, {"shelf_life": 0}), *old)
+    stable, short = (
+        first_lots(case, Budget(1), PlanOptions(strategy=strategy, change_cost=1)).plan
+        for strategy in ("stability", "makespan")
+    )
+    assert stable.operations[:4] == case.previous
+    assert sizes(stable, "mix") == [2, 3, 4]
+    assert sizes(short, "mix") == [9]

@@ -3,6 +3,8 @@
 A lot is one pass down a recipe. A plan is a list of lots, which the placer turns into times.
 
     recipes.py    the routes that a lot can take
+    kept.py       the lots of the plan in force
+    sizes.py      the amounts that a route can make
     sizing.py     from orders to a first list of lots, by due date
     tables.py     the problem as the kernel reads it
     kernel/       the placer, and the annealing that changes the list

@@ -26,6 +26,8 @@ class PlacerParameters:
     most_pulls: int = 64  # in a row; beyond this lots probably wait for one another
     cleaning_weight: float = 0.5  # in choosing a unit, of the cleaning added against the finish
     bulk: float = 0.1  # how much more time on a task's largest unit counts as waste than on a tiny one
+    pin_delay: float = 1e4  # a ms of it, as lateness; it ranks above any lateness
+    kept_delay: float = 0.002  # the same for any batch of the plan in force, by the strategy stability
     holding: float = 0.1  # a ms of waiting in a unit, as waste; nights and weekends make it erratic
     load_power: float = 4  # a unit counts by its share of the busiest unit's time, to this power,
     least_load: float = 0.05  # and this much more

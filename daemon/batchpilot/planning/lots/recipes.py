@@ -12,7 +12,7 @@ A task is of no use here if it has a flexible split, or more than one linked inp
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice, pairwise
@@ -51,6 +51,15 @@ class Route:
     draws: float = 1  # and how much for each unit of amount
     held: Operation | Lot | None = None  # what it begins with, if that exists already
     duration: int = 0  # at the least, with quarantines
+    staying: dict[str, Operation] = field(default_factory=dict)  # by task: it starts no earlier than this
+
+    @property
+    def is_fixed(self) -> bool:
+        """It belongs to one lot, which must stay as large as it is."""
+        return bool(self.held or self.staying)
+
+
+Parts = list[tuple[Route, float]]  # a lot's first route and then its packs, each with its amount
 
 
 class Way(NamedTuple):

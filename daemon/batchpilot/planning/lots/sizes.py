@@ -30,6 +30,10 @@ def rounded_up(sizes: Sizes, amount: float) -> float:
     return next((max(least, min(most, amount)) for least, most in sizes if amount <= most + DUST), math.inf)
 
 
+def holds(sizes: Sizes, amount: float) -> bool:
+    return any(least - DUST <= amount <= most + DUST for least, most in sizes)
+
+
 def next_size(sizes: Sizes, wanted: float, total: float, at_most: float = math.inf) -> float:
     """For the next of the lots that make `total`: as near to `wanted` as leaves the least surplus, or 0.
 

@@ -1,14 +1,14 @@
 """From orders to a list of lots, by due date.
 
 Products are taken before what they are made from. The needs for each are netted against what there will be
-anyway, and then against linked material that exists already, which has to go on down some route. The rest is
-cut into lots, each for the most urgent need and those due within a window of it. What these lots take from
-stock becomes a need in its turn.
+anyway, then against any lots that are kept from the plan in force, and then against linked material that
+exists already, which has to go on down some route. The rest is cut into lots, each for the most urgent need
+and those due within a window of it. What these lots take from stock becomes a need in its turn.
 """
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,12 +17,11 @@ from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.shipping import urgency
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import DUST, TOLERANCE
-from batchpilot.planning.lots.recipes import Recipes, Route, Unsuited, Way
-from batchpilot.planning.lots.sizes import next_size, rounded_up
+from batchpilot.planning.lots.kept import KeptLot
+from batchpilot.planning.lots.recipes import Parts, Recipes, Route, Unsuited, Way
+from batchpilot.planning.lots.sizes import holds, next_size, rounded_up
 
 _NOTHING = TOLERANCE / 10  # a need so small is met
-
-Parts = list[tuple[Route, float]]  # a lot's first route and then its packs, each with its amount
 
 
 class Pooling(NamedTuple):
@@ -33,12 +32,23 @@ class Pooling(NamedTuple):
 
 class DueLot(NamedTuple):
     parts: Parts
-    due: float
+    due: float  # for a kept lot, its start
+    batches: Sequence[Sequence[Operation]] = ()  # by part, if it is kept from the plan in force
 
-    def turn(self, lead: float) -> tuple[bool, float]:
-        """What exists already goes first, and of that what has least far to go, since it frees the way."""
+    def turn(self, lead: float) -> tuple[bool, float, int]:
+        """What exists already goes first: what has least far to go, which frees the way, then the oldest."""
         first = self.parts[0][0]
-        return (False, first.duration) if first.held else (True, self.due - lead * first.duration)
+        if first.held and self.batches and lead:
+            return False, next(op.start for batches in self.batches for op in batches), 0
+        if first.held:
+            return (
+                False,
+                first.duration,
+                first.held.made if isinstance(first.held, Lot) else first.held.finish,
+            )
+        if self.batches:
+            return True, self.due + (1 - lead) * (self.batches[-1][-1].start - self.due), 0
+        return True, self.due - lead * first.duration, 0
 
 
 class _Needs:
@@ -69,7 +79,7 @@ class _Needs:
 
 
 class Sizing:
-    def __init__(self, recipes: Recipes, pooling: Pooling) -> None:
+    def __init__(self, recipes: Recipes, pooling: Pooling, kept: Sequence[KeptLot] = ()) -> None:
         """Raises Unsuited if something is needed that no route makes."""
         self._recipes, self._pooling, scope = recipes, pooling, recipes.scope
         self.lots: list[DueLot] = []
@@ -85,6 +95,9 @@ class Sizing:
         self._needs: dict[str, _Needs] = {}
         for family in recipes.families:
             self._needs = {product: self._net_needs(product) for product in family}
+            for lot in kept:
+                if lot.parts[-1][0].product in self._needs:
+                    self._keep(lot)
             self._continue_held()
             while any(needs.open for needs in self._needs.values()):
                 self._next_lot()
@@ -123,6 +136,21 @@ class Sizing:
             needs.cover(lot.quantity)
         return _Needs([*made, *needs.open])
 
+    def _keep(self, lot: KeptLot) -> None:
+        """If all that it makes is still needed, or is forced by a minimum batch or a pin."""
+        first = lot.parts[0][0]
+        made: dict[str, float] = defaultdict(float)
+        for route, amount in lot.parts[1:] or lot.parts:
+            made[route.product or ""] += amount
+        forced = lot.is_smallest and not first.held
+        needed = all(
+            self._needs[name].open and (forced or amount <= self._needs[name].total + TOLERANCE)
+            for name, amount in made.items()
+        )
+        if needed or any(op.pinned for batches in lot.batches for op in batches):
+            self._held = [entry for entry in self._held if entry[0] is not first.held]
+            self._add(lot.parts, lot.start, lot.batches)
+
     def _continue_held(self) -> None:
         for entry in list(self._held):
             if any(needs.open for needs in self._needs.values()) and self._continue(*entry):
@@ -147,7 +175,7 @@ class Sizing:
                 if rest := self._recipes.continued(held, material, way):
                     route = rest.bulk or rest.last
                     amount = quantity / route.draws
-                    if rounded_up(route.sizes, amount - _NOTHING) <= amount + _NOTHING:
+                    if holds(route.sizes, amount):
                         surplus = max(0, amount - needs.total - _NOTHING)
                         choices.append((surplus, needs.due, route, amount))
         if not choices:
@@ -234,8 +262,8 @@ class Sizing:
             over -= size * pack.draws
         return padded
 
-    def _add(self, parts: Parts, due: float) -> None:
-        self.lots.append(DueLot(parts, due))
+    def _add(self, parts: Parts, due: float, batches: Sequence[Sequence[Operation]] = ()) -> None:
+        self.lots.append(DueLot(parts, due, batches))
         for route, amount in parts:
             self.batches += len(route.stages) + bool(route.held)
             for name, change in route.stock.items():

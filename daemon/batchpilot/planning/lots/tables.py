@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import accumulate
+from itertools import accumulate, repeat
 
 from batchpilot.model.cost import haste
 from batchpilot.model.operations import Lot, Operation
@@ -13,7 +13,7 @@ from batchpilot.planning.lots.kernel import rows
 from batchpilot.planning.lots.kernel.rows import FAR, GRAINS
 from batchpilot.planning.lots.parameters import PLACER
 from batchpilot.planning.lots.recipes import Recipes, Route, Stage, Unsuited
-from batchpilot.planning.lots.sizing import Parts, Sizing
+from batchpilot.planning.lots.sizing import DueLot, Sizing
 
 _MOST_GRAINS = 1 << 58  # leaves room to add them up
 
@@ -36,6 +36,7 @@ class Tables:
         self.dues: list[rows.Due] = []
         self.levels: list[list[rows.Point]] = []
         self.origins: list[Stage | Operation | Lot] = []  # of each step
+        self.pins: dict[int, Operation] = {}  # by step
         self._levels: dict[tuple[str, str], int] = {}
         self._task_modes: dict[str, tuple[int, int]] = {}
         self._materials = {name: number for number, name in enumerate(self.plant.materials)}
@@ -60,10 +61,19 @@ class Tables:
         self._add_units(horizon, runs)
         self.most_changes = self._most_changes(runs)
 
-    def parts(self, lot: Parts) -> list[rows.Part]:
-        if any(amount * GRAINS > _MOST_GRAINS for _, amount in lot):
-            raise Unsuited
-        return [rows.Part(self._routes[route], amount, 0) for route, amount in lot]
+    def parts(self, lot: DueLot) -> list[rows.Part]:
+        found = []
+        for (route, amount), batches in zip(lot.parts, lot.batches or repeat(()), strict=False):
+            if amount * GRAINS > _MOST_GRAINS:
+                raise Unsuited
+            number, units = self._routes[route], 0
+            for offset, op in enumerate(batches, bool(route.held)):
+                step = self.steps[self.routes[number].first_step + offset]
+                choices = [mode.unit for mode in self.modes[step.first_mode : step.end_mode]][:63]
+                if offset < 10 and self._units[op.unit] in choices:
+                    units |= 1 + choices.index(self._units[op.unit]) << 6 * offset
+            found.append(rows.Part(number, amount, units))
+        return found
 
     def weigh_units(self, loads: Sequence[float]) -> None:
         self.units = [unit._replace(load=load) for unit, load in zip(self.units, loads, strict=True)]
@@ -71,7 +81,7 @@ class Tables:
 
     def _numbered(self, routes: Iterable[Route]) -> dict[Route, int]:
         """Those that can stand in for one another are neighbours."""
-        ordered = sorted(dict.fromkeys(routes), key=lambda route: (bool(route.held), *self._ends(route)))
+        ordered = sorted(dict.fromkeys(routes), key=lambda route: (route.is_fixed, *self._ends(route)))
         return {route: number for number, route in enumerate(ordered)}
 
     def _ends(self, route: Route) -> tuple[int, int, float]:
@@ -161,24 +171,24 @@ class Tables:
     def _add_routes(self) -> None:
         alike: dict[object, list[int]] = defaultdict(list)
         for route, number in self._routes.items():
-            alike[route if route.held else self._ends(route)].append(number)
+            alike[route if route.is_fixed else self._ends(route)].append(number)
         for route in self._routes:
             first_step, first_size = len(self.steps), len(self.sizes)
             giver = self._add_held_step(route, route.held) if route.held else None
             for stage in route.stages:
-                self._add_step(stage, giver)
+                self._add_step(stage, giver, route.staying.get(stage.task))
                 giver = stage.task
             self.sizes += [rows.Size(*size) for size in route.sizes]
             product, source, draws = self._ends(route)
-            ways = alike[route if route.held else (product, source, draws)]
+            ways = alike[route if route.is_fixed else (product, source, draws)]
             self.routes.append(
                 rows.Route(
                     *(first_step, len(self.steps), product, source, draws, first_size, len(self.sizes)),
-                    *(ways[0], ways[-1] + 1, *self._dues.get(route.product, (0, 0)), bool(route.held)),
+                    *(ways[0], ways[-1] + 1, *self._dues.get(route.product, (0, 0)), route.is_fixed),
                 )
             )
 
-    def _add_step(self, stage: Stage, giver: str | None) -> None:
+    def _add_step(self, stage: Stage, giver: str | None, old: Operation | None) -> None:
         task, material = self.plant.tasks[stage.task], self.plant.materials[stage.passes_on]
         inputs, outputs = self._recipes.amounts(task.inputs), self._recipes.amounts(task.outputs)
         linked = stage.passes_on in self._recipes.linked
@@ -187,10 +197,18 @@ class Tables:
         first_use, end_use = self._add_uses(task.resources)
         first_flow, end_flow = self._add_flows(inputs, outputs, stage.size)
         first_mode, end_mode = self._modes_of(stage.task)
+        if old and old.pinned:
+            self.pins[len(self.steps)] = old
+            same = [n for n in range(first_mode, end_mode) if self.modes[n].unit == self._units[old.unit]]
+            if not same:
+                raise Unsuited
+            first_mode, end_mode = same[0], same[0] + 1
         self.origins.append(stage)
         self.steps.append(
             rows.Step(
                 *(stage.size, first_mode, end_mode, first_flow, end_flow, first_use, end_use, False, 0),
+                not_before=max(0, old.start - self._now) if old else 0,
+                delay_weight=(PLACER.pin_delay if old.pinned else PLACER.kept_delay) if old else 0,
                 direct=direct,
                 least_wait=material.quarantine,
                 most_wait=0 if direct and not self.plant.hold_in_units else life,
@@ -220,6 +238,8 @@ class Tables:
         self.steps.append(
             rows.Step(
                 *(0, first_mode, len(self.modes), *flows, 0, 0, True, finish - self._now),
+                not_before=0,
+                delay_weight=0,
                 direct=bool(name and task and self.plant.materials[name].tank == 0),
                 least_wait=least_wait,
                 most_wait=int(min(FAR, self._problem.life_left(name, finish) - finish)) if name else FAR,

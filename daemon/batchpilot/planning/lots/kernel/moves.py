@@ -178,12 +178,12 @@ class Moves(Memory):
         """Moves an amount of a part to the same product in another lot."""
         route, part = self._route(index), self.lots.parts[index]
         first, its_first = index - index % self.lots.width, to * self.lots.width
-        if amount * GRAINS < 1000 or route.held:
+        if amount * GRAINS < 1000 or route.fixed:
             return False
         if index == first:
             self._grow(first, -amount)
             self._grow(its_first, amount)
-            return not self._route(its_first).held
+            return not self._route(its_first).fixed
         end = its_first + self.lots.part_count(to)
         target = its_first + 1
         while target < end and self.lots.parts[target].route != part.route:
@@ -208,7 +208,7 @@ class Moves(Memory):
 
     def _fits_or_goes(self, lot: int) -> bool:
         first = lot * self.lots.width
-        if self.lots.parts[first].amount * GRAINS < 1 and not self._route(first).held:
+        if self.lots.parts[first].amount * GRAINS < 1 and not self._route(first).fixed:
             self.lots.remove(lot)
             return True
         return self._fits(lot)

@@ -68,7 +68,7 @@ class Placer(Memory):
         self._clear: list[int] = cython.cast("Int*", self.blank("Int", most))  # see Timetable.earliest
         self._before_batch: list[Mark] = cython.cast("Mark*", self.blank("Mark", most))
         self._before_lot: list[Mark] = cython.cast("Mark*", self.blank("Mark", tables.most_lots + 1))
-        self._before_lot[0] = Mark(0, 0, 0, 0, 0, 0)
+        self._before_lot[0] = Mark(0, 0, 0, 0, 0, 0, 0)
         self._placed = LotList(tables.most_lots, tables.width)
         self._lacking = -1  # the level that stopped the last lot
         self.late_product = -1  # of one of the orders that were late in the last list
@@ -117,7 +117,7 @@ class Placer(Memory):
         return self._timetable.modes[mode].largest
 
     def _score(self, done: Mark, is_whole: bool) -> Score:
-        lateness = waiting = worst = 0.0
+        lateness, waiting, worst = done.delays, 0.0, 0.0
         if is_whole:
             self.late_product = -1
         for index in range(self._due_count):
@@ -158,7 +158,7 @@ class Placer(Memory):
         end_batch = self._list_batches(lots, lot, before.batches)
         batch, pushes = before.batches, 0
         while 0 <= batch < end_batch and pushes <= self._most_pushes:
-            self._before_batch[batch] = Mark(self._levels.changes, self._timetable.edits, 0, 0, 0, 0)
+            self._before_batch[batch] = Mark(self._levels.changes, self._timetable.edits, 0, 0, 0, 0, 0)
             following = self._place_batch(batch)
             if 0 <= following <= batch:
                 self._take_back(self._before_batch[following])
@@ -167,7 +167,7 @@ class Placer(Memory):
         if batch != end_batch or self._levels.overrun:
             self.batches_placed += 1
             return False
-        end, waste, fingerprint = before.end, before.waste, before.fingerprint
+        end, waste, delays, fingerprint = before.end, before.waste, before.delays, before.fingerprint
         for batch in range(before.batches, end_batch):
             slot = self._slots[batch]
             if slot.mode >= 0:
@@ -176,9 +176,11 @@ class Placer(Memory):
                 busy = slot.finish - slot.start + slot.added_cleaning + held
                 waste += self._timetable.modes[slot.mode].bulk * busy
                 fingerprint += self._fingerprint_of(batch)
+                step = self._batches[batch].step
+                delays += self.steps[step].delay_weight * (slot.start - self.steps[step].not_before)
         self.batches_placed += end_batch - before.batches
         self._before_lot[lot + 1] = Mark(
-            self._levels.changes, self._timetable.edits, end_batch, end, waste, fingerprint
+            self._levels.changes, self._timetable.edits, end_batch, end, waste, delays, fingerprint
         )
         return True
 
@@ -253,7 +255,7 @@ class Placer(Memory):
     def _best_slot(self, batch: int, unload_from: int) -> Slot:
         step, giver = self.steps[self._batches[batch].step], self._batches[batch].giver
         size = step.size * self._batches[batch].amount
-        ready, giving_mode = self._levels_allow(batch, True), -1
+        ready, giving_mode = max(self._levels_allow(batch, True), step.not_before), -1
         if giver >= 0:
             giving = self.steps[self._batches[giver].step]
             ready = max(ready, self._unloads[giver], self._slots[giver].finish + giving.least_wait)

@@ -58,6 +58,8 @@ cdef struct Step:
     Int end_use
     Int held
     Int finish
+    Int not_before
+    double delay_weight
     Int direct
     Int least_wait
     Int most_wait
@@ -75,7 +77,7 @@ cdef struct Route:
     Int end_way
     Int first_due
     Int end_due
-    Int held
+    Int fixed
 
 cdef struct Size:
     double least
@@ -136,6 +138,7 @@ cdef struct Mark:
     Int batches
     Int end
     double waste
+    double delays
     Int fingerprint
 
 cdef struct Edit:

@@ -75,6 +75,8 @@ class Step(NamedTuple):
     end_use: int
     held: int  # it is under way, or in a tank, already,
     finish: int  # and this is its finish
+    not_before: int
+    delay_weight: float  # a ms by which it starts later than that, as lateness
     direct: int  # it waits in its unit until the next step starts
     least_wait: int  # from its finish to that start
     most_wait: int
@@ -93,7 +95,7 @@ class Route(NamedTuple):
     end_way: int
     first_due: int  # the orders for its product
     end_due: int
-    held: int
+    fixed: int  # it belongs to one lot, which must stay as large as it is
 
 
 class Size(NamedTuple):
@@ -175,6 +177,7 @@ class Mark(NamedTuple):
     batches: int
     end: int
     waste: float
+    delays: float
     fingerprint: int  # of the batches' units and times, in whatever order they were placed
 
 
@@ -187,7 +190,7 @@ class Edit(NamedTuple):
 
 
 class Score(NamedTuple):
-    lateness: float
+    lateness: float  # with delays to batches that are pinned or kept
     end: int  # FAR if the list cannot be placed
     waiting: float  # of undated orders of high priority
     waste: float  # unit time, cleaning included
