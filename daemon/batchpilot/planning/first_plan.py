@@ -1,4 +1,4 @@
-"""The first plan for a problem, and further ones by randomised multi-start.
+"""The first plan by the paper's method, and further ones by randomised multi-start.
 
 A plan may need concessions: shipping an intermediate early, dumping spoiled stock, writing off lots,
 disposing of what running batches make. Each round tries them from the least to the largest, with the

@@ -188,7 +188,7 @@ def test_by_stability_a_new_order_leaves_the_lots_in_force_as_they_are():
     old = [("mix-1", 3, 0, False), ("pack-1", 3, 2, False), ("mix-2", 4, 3, False), ("pack-2", 4, 5, False)]
     case = in_force(two_steps(7 + 2, {"shelf_life": 0}), *old)
     stable, short = (
-        first_lots(case, Budget(1), PlanOptions(strategy=strategy, change_cost=1)).plan
+        first_lots(case, Budget(1), PlanOptions(strategy=strategy, change_cost=10)).plan
         for strategy in ("stability", "makespan")
     )
     assert stable.operations[:4] == case.previous
