@@ -195,6 +195,9 @@ class WindowParameters:
     related: NeighbourhoodParameters = NeighbourhoodParameters(0.6, 12)  # by material, and by unit
     shake: NeighbourhoodParameters = NeighbourhoodParameters(0.8, 16, 0, ("random", "soon"))
     late_order: NeighbourhoodParameters = NeighbourhoodParameters(6, 6, 0.3, ("soon",))
+    # With the makespan alone to count and fixed durations, solves are quick, and a search of a few
+    # seconds would end before its windows had grown.
+    stride: float = 2.2
     grow: float = 1.1  # after a solve that ran to the end
     shrink: float = 0.87
     least_size: int = 3

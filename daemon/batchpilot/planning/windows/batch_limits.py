@@ -4,7 +4,7 @@ import math
 
 import networkx as nx
 
-from batchpilot.model.plant import is_flexible, share_range
+from batchpilot.model.plant import Plant, is_flexible, share_range
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.balance.scope import Scope
@@ -36,6 +36,10 @@ def most_batches(problem: Problem) -> dict[str, float]:
             bounded = total < math.inf and (smallest or not total)
             most[name] = math.floor(total / (smallest or 1) + TOLERANCE) if bounded else math.inf
     return most
+
+
+def sizes_set_durations(plant: Plant) -> bool:
+    return any(mode.duration_per_size for task in plant.tasks.values() for mode in task.units.values())
 
 
 def is_undisturbed(problem: Problem, plan: Plan) -> bool:

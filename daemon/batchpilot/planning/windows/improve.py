@@ -9,8 +9,8 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget, cores
 from batchpilot.planning.first_plan import first_plan, restart
 from batchpilot.planning.incumbent import Incumbent
-from batchpilot.planning.parameters import BEST, WORK
-from batchpilot.planning.windows.batch_limits import is_job_shop, is_undisturbed
+from batchpilot.planning.parameters import BEST, WINDOWS, WORK
+from batchpilot.planning.windows.batch_limits import is_job_shop, is_undisturbed, sizes_set_durations
 from batchpilot.planning.windows.campaign import best_copies, one_round, repeated
 from batchpilot.planning.windows.search import WindowSearch
 
@@ -32,8 +32,12 @@ def _search(incumbent: Incumbent, budget: Budget) -> WindowSearch:
     """Returns the first thread's search."""
     problem, options, plan = incumbent.problem, incumbent.options, incumbent.best.plan
     workers = 1 if budget.by_work else options.workers or min(cores(), BEST.most_workers)
-    searches = [WindowSearch(incumbent, options.seed * BEST.most_workers + n) for n in range(workers)]
-    size = len(plan.operations)
+    size, afresh = len(plan.operations), budget.left >= BEST.bound_from and _may_start_afresh(incumbent)
+    wide = afresh and size < BEST.long_plan and not sizes_set_durations(problem.plant)
+    searches = [
+        WindowSearch(incumbent, options.seed * BEST.most_workers + n, stride=WINDOWS.stride if wide else 1)
+        for n in range(workers)
+    ]
     with ThreadPoolExecutor(workers) as threads:
         if size <= BEST.whole_job_shop and is_job_shop(problem, plan):
             _job_shop(incumbent, searches, threads, budget)
@@ -41,7 +45,7 @@ def _search(incumbent: Incumbent, budget: Budget) -> WindowSearch:
             searches[0].run_long(budget, threads if workers > 1 else None)
         else:
             # Sizes that take no heed of the tanks seldom pass tight ones.
-            if budget.left >= BEST.bound_from and _may_start_afresh(incumbent) and not Scope(problem).tight:
+            if afresh and not Scope(problem).tight:
                 evening = budget.part(BEST.even_seconds, share=BEST.even_share)
                 _beside_windows(searches[0].solve_balanced, searches, threads, evening)
             _on_all(WindowSearch.run, searches, threads, budget)

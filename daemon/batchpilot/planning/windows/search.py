@@ -13,7 +13,7 @@ from batchpilot.planning.incumbent import Incumbent, Scored
 from batchpilot.planning.parameters import BEST, WINDOWS, WORK, NeighbourhoodParameters, TieBreak
 from batchpilot.planning.retime import left_shifted
 from batchpilot.planning.windows.balanced import balanced_window
-from batchpilot.planning.windows.batch_limits import is_undisturbed
+from batchpilot.planning.windows.batch_limits import is_undisturbed, sizes_set_durations
 from batchpilot.planning.windows.cutting import Factor, WindowCutter
 from batchpilot.planning.windows.model import SolveResult, WindowModel
 from batchpilot.planning.windows.neighbourhoods import Operations, Select, Selection, Selections
@@ -26,9 +26,9 @@ from batchpilot.planning.windows.window import PlanWindow
 class _Neighbourhood:
     """A kind of window, sized so that about half its solves run to the end, and used more while it pays."""
 
-    def __init__(self, select: Select, start: NeighbourhoodParameters) -> None:
+    def __init__(self, select: Select, start: NeighbourhoodParameters, stride: float = 1) -> None:
         self.select, self.tie_breaks = select, start.tie_breaks
-        self.share, self.size, self.success = start.share, start.size, start.success
+        self.share, self.size, self.success = start.share, start.size * stride, start.success
 
     @property
     def weight(self) -> float:
@@ -42,26 +42,29 @@ class _Neighbourhood:
 class WindowSearch:
     """One thread's search through plans of equal or better cost."""
 
-    def __init__(self, incumbent: Incumbent, seed: int, factor: Factor | None = None) -> None:
+    def __init__(
+        self, incumbent: Incumbent, seed: int, factor: Factor | None = None, stride: float = 1
+    ) -> None:
+        """The first windows are `stride` times as wide as usual, and their solves as long."""
+        self._stride = stride
         self._incumbent, self._problem, self._rng = incumbent, incumbent.problem, random.Random(seed)
         stable = incumbent.options.strategy == "stability" and bool(self._problem.previous)
         self._price = change_price(self._problem, incumbent.options) if stable else 0
         self._cutter = WindowCutter(self._problem, self._rng, stable, factor)
         self._selections = selections = Selections(self._problem.plant, self._rng)
-        self._resequence = _Neighbourhood(selections.resequence, WINDOWS.resequence)
+        self._resequence = _Neighbourhood(selections.resequence, WINDOWS.resequence, stride)
         self._late_order = _Neighbourhood(self._late_route, WINDOWS.late_order)
         self._neighbourhoods = [
             self._resequence,
-            _Neighbourhood(selections.stretch, WINDOWS.rebatch),
+            _Neighbourhood(selections.stretch, WINDOWS.rebatch, stride),
             _Neighbourhood(selections.line, WINDOWS.related),
             _Neighbourhood(selections.units, WINDOWS.related),
             _Neighbourhood(selections.shake, WINDOWS.shake),
         ]
         self._current = incumbent.best
         self._failures = 0
-        modes = (mode for task in self._problem.plant.tasks.values() for mode in task.units.values())
         self._resizes = (
-            any(mode.duration_per_size for mode in modes)
+            sizes_set_durations(self._problem.plant)
             and is_undisturbed(self._problem, self._current.plan)
             and len(self._current.plan.operations) < BEST.long_plan
             and not factor
@@ -190,11 +193,11 @@ class WindowSearch:
         """First for the cost alone, which is far quicker to prove; then briefly with the tie-break."""
         model = WindowModel(self._problem, window, self._goal(tie_break, seed))
         patience = min(1 + self._failures / WINDOWS.failures_to_double, WINDOWS.most_patience)
-        result = model.run(self._solving(budget, WINDOWS.seconds * patience), seed)
+        result = model.run(self._solving(budget, WINDOWS.seconds * max(patience, self._stride)), seed)
         kind.resize(result.exhausted, len(window.plan.operations))
         if result.solution is None or budget.left <= self._checking:
             return result.solution
-        briefly = self._solving(budget, WINDOWS.tie_break_seconds * patience)
+        briefly = self._solving(budget, WINDOWS.tie_break_seconds * patience / self._stride)
         return model.run(briefly, seed, breaks_ties=True).solution or result.solution
 
     def _goal(self, tie_break: TieBreak, seed: int = 0) -> Goal:
