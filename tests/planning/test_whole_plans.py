@@ -2,6 +2,7 @@
 
 import random
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -10,8 +11,10 @@ from batchpilot.model.problem import PlanOptions
 from batchpilot.planning.assembly import assemble
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.parameters import BEST
 from batchpilot.planning.retime import left_shifted
 from batchpilot.planning.solve import solve
+from batchpilot.planning.windows import campaign, improve
 from batchpilot.planning.windows.campaign import one_round, repeated
 from batchpilot.planning.windows.resizing import resized
 from batchpilot.planning.windows.search import WindowSearch
@@ -54,9 +57,21 @@ def test_a_round_puts_back_what_it_takes_and_its_copies_overlap():
     assert short.demand == {"p": 4, "cans": 8}
     # As it is, this round leaves 2 more in the tank each time.
     plan = assemble(short, [batch(short, "mix", "A", 0, 10), batch(short, "fill", "B", 1, 8)])
-    campaign = repeated(problem, [plan], 20, work())
-    assert violations(problem, campaign) == []
-    assert (len(campaign.operations), campaign.end(problem.now)) == (40, at(1 + 20 * 2))
+    long = repeated(problem, [plan], 20, work())
+    assert violations(problem, long) == []
+    assert (len(long.operations), long.end(problem.now)) == (40, at(1 + 20 * 2))
+
+
+def test_a_long_plan_is_replaced_by_rounds_of_a_short_one(monkeypatch):
+    monkeypatch.setattr(improve, "BEST", replace(BEST, campaign_from=60))
+    monkeypatch.setattr(campaign, "BEST", replace(BEST, round_sizes=(8,)))
+    problem = problem_of({"mix": task("feed", "p", A=1)}, [("p", 400)])
+    halves = assemble(problem, [batch(problem, "mix", "A", hour, 5) for hour in range(80)])
+    ends = []
+    incumbent = Incumbent(problem, PlanOptions(), halves, lambda plan: ends.append(plan.end(problem.now)))
+    improve.improve_by_windows(incumbent, work(0.3))
+    # In one step: a window would have saved only a few batches.
+    assert ends == [at(80), at(40)]
 
 
 def test_a_round_that_must_overfill_a_tank_is_not_repeated():

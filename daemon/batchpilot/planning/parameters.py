@@ -261,7 +261,7 @@ class BestParameters:
     even_batch_price: float = 0.01  # of the longest batch: keeps needless ones off units with time to spare
     campaign_from: int = 1200  # operations; windows get round a shorter plan often enough
     campaign_checks: int = 15  # of the long plan, that the time must suffice for: repeating takes several
-    campaign_share: float = 0.8
+    campaign_share: float = 0.75
     campaign_trial: float = 1.05  # times the long plan: no more than windows will take off a round
     round_sizes: tuple[int, ...] = (350, 425, 500)  # operations; shorter rounds lose too much at the joins
     rounds_compared: int = 2  # beside the best: equally short ones may differ in how soon they repeat

@@ -116,4 +116,6 @@ def _campaign(incumbent: Incumbent, budget: Budget) -> None:
         return
     _search(rounds, planning)
     latest = [rounds.best.plan, *(tie.plan for tie in list(rounds.ties)[-BEST.rounds_compared :])]
-    incumbent.offer(incumbent.scored(repeated(problem, latest, copies, budget) or trial))
+    # The rest of the time is for checking the long plan.
+    plan = repeated(problem, latest, copies, budget.part(share=1 / 3))
+    incumbent.offer(incumbent.scored(plan or trial))

@@ -53,11 +53,13 @@ class WindowModel:
         thorough: bool = False,
         first_only: bool = False,
         by_start: bool = False,
+        wide: bool = False,
         on_solution: Callable[[Solution], None] | None = None,
     ) -> SolveResult:
         """A `thorough` search spends time on presolve and bounds. A further run starts from the result.
 
         `by_start` always places next the batch that can start soonest, where CP-SAT would follow conflicts.
+        A `wide` window is seldom solved to the end, and gains sooner with CP-SAT's simpler propagation.
         """
         model, solver = self._model, cp_model.CpSolver()
         if not isinstance(goal := self._cost + self._tie_break if breaks_ties else self._cost, int | float):
@@ -65,6 +67,8 @@ class WindowModel:
         _configure(solver, budget, seed, workers, thorough)
         if self._by_pairs or by_start:
             solver.parameters.linearization_level = 0
+        if wide:
+            solver.parameters.new_linear_propagation = solver.parameters.use_sat_inprocessing = False
         if by_start:
             solver.parameters.search_branching = cp_model.FIXED_SEARCH
         solver.parameters.stop_after_first_solution = first_only

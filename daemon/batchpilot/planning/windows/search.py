@@ -193,7 +193,8 @@ class WindowSearch:
         """First for the cost alone, which is far quicker to prove; then briefly with the tie-break."""
         model = WindowModel(self._problem, window, self._goal(tie_break, seed))
         patience = min(1 + self._failures / WINDOWS.failures_to_double, WINDOWS.most_patience)
-        result = model.run(self._solving(budget, WINDOWS.seconds * max(patience, self._stride)), seed)
+        solving = self._solving(budget, WINDOWS.seconds * max(patience, self._stride))
+        result = model.run(solving, seed, wide=self._stride > 1)
         kind.resize(result.exhausted, len(window.plan.operations))
         if result.solution is None or budget.left <= self._checking:
             return result.solution
