@@ -12,8 +12,8 @@ class RuleParameters:
 
     # Orders share a lot if they are due within this share of the time until the last due date.
     windows: tuple[float, ...] = (0, 0.05, 0.1, 0.2, 0.4, 1)
-    # A lot takes its turn by its due date, less this many times the time that it takes.
-    leads: tuple[float, ...] = (0, 1)
+    # A lot takes its turn by its due date, less this many times its lead time.
+    leads: tuple[float, ...] = (0, 1, 2)
     most_routes: int = 8  # to one product; alternatives at several steps multiply
     alternatives: int = 3  # of those, the fastest that are tried for the first list
     shuffles: int = 20  # of the lots under way, if in their usual turn one of them is stuck
@@ -65,7 +65,7 @@ class MoveParameters:
 class AnnealingParameters:
     """Prices are in ms of makespan."""
 
-    lateness: float = 2  # for a ms at the mean priority
+    lateness: float = 6  # for a ms at the mean priority
     waiting: float = 0.02  # only a tie-break
     waste: float = 2  # for a ms on every unit; time that is saved anywhere lets other lots move up
     mean_end: float = 1.5  # the makespan alone rewards only the last unit

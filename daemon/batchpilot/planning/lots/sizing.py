@@ -33,6 +33,7 @@ class Pooling(NamedTuple):
 class DueLot(NamedTuple):
     parts: Parts
     due: float  # for a kept lot, its start
+    lead_time: int  # the least from its start until an order is filled from it
     batches: Sequence[Sequence[Operation]] = ()  # by part, if it is kept from the plan in force
 
     def turn(self, lead: float) -> tuple[bool, float, int]:
@@ -47,8 +48,8 @@ class DueLot(NamedTuple):
                 first.held.made if isinstance(first.held, Lot) else first.held.finish,
             )
         if self.batches:
-            return True, self.due + (1 - lead) * (self.batches[-1][-1].start - self.due), 0
-        return True, self.due - lead * first.duration, 0
+            return True, self.due if lead else self.batches[-1][-1].start, 0
+        return True, self.due - lead * self.lead_time, 0
 
 
 class _Needs:
@@ -90,6 +91,7 @@ class Sizing:
                 (NEVER + turn if order.due is None else order.due, order.quantity)
             )
         self._spare: dict[str, float] = defaultdict(float)  # stock that lots so far make besides
+        self._lead_times: dict[str | None, int] = defaultdict(int)  # from stock to orders
         self._held: list[tuple[Operation | Lot, str, float]] = []
         self._note_what_exists()
         self._needs: dict[str, _Needs] = {}
@@ -263,12 +265,15 @@ class Sizing:
         return padded
 
     def _add(self, parts: Parts, due: float, batches: Sequence[Sequence[Operation]] = ()) -> None:
-        self.lots.append(DueLot(parts, due, batches))
+        last = parts[-1][0]
+        lead_time = parts[0][0].duration + last.duration * (len(parts) > 1) + self._lead_times[last.product]
+        self.lots.append(DueLot(parts, due, lead_time, batches))
         for route, amount in parts:
             self.batches += len(route.stages) + bool(route.held)
             for name, change in route.stock.items():
                 if change < 0:
                     self._wanted[name].append((due, -change * amount))
+                    self._lead_times[name] = max(self._lead_times[name], lead_time)
                 elif name in self._needs:
                     self._needs[name].cover(change * amount)
                 else:
