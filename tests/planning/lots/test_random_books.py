@@ -6,9 +6,12 @@ import pytest
 from batchpilot.model.check import violations
 from batchpilot.model.cost import cost
 from batchpilot.model.problem import PlanOptions
+from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
+from batchpilot.planning.lots.kept import kept_lots
 from batchpilot.planning.lots.kernel.placer import Placer
-from batchpilot.planning.lots.rule import checked_plan, first_lots
+from batchpilot.planning.lots.recipes import Recipes
+from batchpilot.planning.lots.rule import checked_plan, due_date_rule, first_lots
 from batchpilot.planning.lots.search import annealing
 from tests.planning.lots.books import random_book, searched
 from tests.support.live_states import interrupted
@@ -57,3 +60,12 @@ def test_the_search_improves_on_the_rule():
         problem = random_book(seed)
         rule, search = (cost(problem, searched(problem, work), PlanOptions()) for work in (0, 0.05))
         assert (search.lateness, search.length) < (rule.lateness, rule.length)
+
+
+def test_the_lots_of_a_plan_are_found_again_from_its_batches():
+    for seed in range(10):
+        problem = random_book(seed)
+        plan = due_date_rule(problem)
+        kept = kept_lots(Recipes(Scope(replace(problem, previous=plan.operations))), in_place=True)
+        found = [op.id for lot in kept for batches in lot.batches for op in batches]
+        assert len(found) == len(set(found)) >= 0.9 * len(plan.operations)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.planning.lots.parameters import RULE
 from batchpilot.planning.lots.recipes import Parts, Recipes, Route, Way
 from batchpilot.planning.lots.sizes import holds
 
@@ -66,24 +67,23 @@ class _PlanInForce:
         return [(name, q) for name, q in amounts.items() if name in self._recipes.linked and q > 0]
 
     def _match(self) -> None:
-        """A hand-over goes by its time, and a draw from a tank to the oldest lot that has enough."""
-        givers: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        left = {}
-        for giver, material, quantity in self._givers:
-            givers[material].append((giver.made if isinstance(giver, Lot) else giver.unload, id(giver)))
-            left[id(giver)] = quantity
+        """A hand-over goes by its time. A lot in a tank goes to the earliest draws that just use it up."""
+        waiting: dict[str, list[Operation]] = defaultdict(list)
         for op in self._planned:
-            for material, quantity in self._linked(op.inputs)[:1]:
-                direct = self._recipes.plant.materials[material].tank == 0
-                choices = [
-                    ((abs(time - op.start), abs(left[giver] - quantity)) if direct else (time, 0), giver)
-                    for time, giver in givers[material]
-                    if (not self._takers[giver] if direct else left[giver] >= quantity - TOLERANCE)
-                ]
-                if choices:
-                    _, chosen = min(choices, key=lambda choice: choice[0])
-                    self._takers[chosen].append(op)
-                    left[chosen] -= quantity
+            for material, _ in self._linked(op.inputs)[:1]:
+                waiting[material].append(op)
+        for giver, material, quantity in sorted(self._givers, key=lambda each: _arrives(each[0])):
+            time = _arrives(giver)
+            if self._recipes.plant.materials[material].tank > 0:
+                later = [op for op in waiting[material] if op.start >= time]
+                takers = _using_up(later[: RULE.nearest_draws], material, quantity)
+            else:
+                takers = sorted(
+                    waiting[material],
+                    key=lambda op: (abs(op.start - time), abs(op.inputs[material] - quantity)),
+                )[:1]
+            self._takers[id(giver)] = takers
+            waiting[material] = [op for op in waiting[material] if not any(op is each for each in takers)]
 
     def _chains(self, giver: Operation | Lot, so_far: tuple[Operation, ...]) -> list[tuple[Operation, ...]]:
         takers = [op for op in self._takers[id(giver)] if len(so_far) < len(self._recipes.plant.tasks)]
@@ -131,3 +131,18 @@ class _PlanInForce:
     def _fixed(self, route: Route, amount: float, batches: tuple[Operation, ...]) -> Route:
         staying = {op.task: op for op in batches if op.pinned or self._in_place}
         return replace(route, sizes=((amount, amount),), staying=staying) if staying or route.held else route
+
+
+def _arrives(giver: Operation | Lot) -> int:
+    return giver.arrives if isinstance(giver, Lot) else giver.unload
+
+
+def _using_up(draws: list[Operation], material: str, quantity: float) -> list[Operation]:
+    subsets: list[tuple[float, list[Operation]]] = [(quantity, [])]
+    for op in draws:
+        for left, taken in list(subsets):
+            if abs(left - op.inputs[material]) <= TOLERANCE:
+                return [*taken, op]
+            if left > op.inputs[material]:
+                subsets.append((left - op.inputs[material], [*taken, op]))
+    return []

@@ -16,6 +16,7 @@ class RuleParameters:
     leads: tuple[float, ...] = (0, 1, 2)
     most_routes: int = 8  # to one product; alternatives at several steps multiply
     alternatives: int = 3  # of those, the fastest that are tried for the first list
+    nearest_draws: int = 10  # among which the packs of a kept lot are sought; every subset is tried
     shuffles: int = 20  # of the lots under way, if in their usual turn one of them is stuck
     horizons: tuple[int, ...] = (84 * DAY, 500 * DAY, 3000 * DAY)  # of shifts; listing them takes time
 

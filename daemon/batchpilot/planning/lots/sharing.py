@@ -9,12 +9,11 @@ from batchpilot.planning.lots.search import LotSearch
 
 
 def lots_lead(problem: Problem, options: PlanOptions, first: FirstLots) -> bool:
-    """They do on an order book, unless changes to the plan in force have a price, which they do not see."""
-    if options.strategy == "stability" and problem.previous:
-        return False
+    """They do on an order book. On a short one, the other planners are better at making few changes."""
+    if _is_long(first):
+        return True
     dated = sum(order.due is not None for order in problem.orders)
-    long = len(first.plan.operations) >= SHARING.book_batches
-    return dated >= SHARING.book_orders or (long and _has_chains(first))
+    return dated >= SHARING.book_orders and not (options.strategy == "stability" and problem.previous)
 
 
 def improve_by_lots(incumbent: Incumbent, first: FirstLots, budget: Budget) -> None:
@@ -28,6 +27,10 @@ def improve_by_lots(incumbent: Incumbent, first: FirstLots, budget: Budget) -> N
         search.run(budget.part(share=share))
         if incumbent.best.rank == before:
             return
+
+
+def _is_long(first: FirstLots) -> bool:
+    return len(first.plan.operations) >= SHARING.book_batches and _has_chains(first)
 
 
 def _has_chains(first: FirstLots) -> bool:
