@@ -182,6 +182,20 @@ def test_a_start_from_before_a_failure_was_heard_of_does_not_restore_the_unit():
     assert rig.controller.unit_view("Mixer").state == "down"
 
 
+def test_a_start_after_the_repair_of_a_flapping_unit_stands_though_the_failure_was_heard_of_late():
+    rig = Rig()
+    for hour in (0.1, 0.2):
+        rig.until(hour)
+        rig.send("unit_failed", unit="Mixer", time=rig.now)
+        rig.until(hour + 0.01)
+        rig.send("unit_restored", unit="Mixer", time=rig.now)
+    rig.until(0.5)
+    rig.command("report", event={"type": "unit_failed", "unit": "Mixer", "time": at(0.3)})
+    rig.send("unit_restored", unit="Mixer", time=at(0.31))
+    rig.report("started", "Mix-1", time=at(0.32))
+    assert ("unit_flapping" in rig.kinds(), rig.status("Mix-1")) == (True, "running")
+
+
 def test_a_repair_by_hand_does_not_hide_the_next_failure_from_a_slow_clock():
     rig = Rig()
     rig.send("unit_failed", unit="Kettle", time=at(0) - HOUR // 10)

@@ -96,10 +96,11 @@ def test_the_bound_is_never_above_a_feasible_plan(seed):
     assert problem.now <= lower_bound(problem, Budget(1, by_work=True)) <= plan.end(problem.now)
 
 
-def test_a_false_bound_never_displaces_a_plan():
+@pytest.mark.parametrize("hours", [3, 0])
+def test_a_false_or_empty_bound_is_left_out(hours):
     problem = problem_of({"mix": task("feed", "p", A=2)}, [("p", 10)])
     incumbent = Incumbent(problem, PlanOptions(), assemble(problem, [batch(problem, "mix", "A", 0)]))
-    incumbent.prove(at(3))
+    incumbent.prove(at(hours))
     assert incumbent.with_bound(incumbent.best.plan).lower_bound is None
 
 

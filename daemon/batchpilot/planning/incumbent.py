@@ -65,6 +65,8 @@ class Incumbent:
 
     def prove(self, bound: int) -> None:
         with self._lock:
+            if bound <= self.problem.now and self.best.plan.operations:
+                return  # the solver had no time to find one
             # A plan that passes the check outranks any solver's claim.
             if bound <= self.best.plan.end(self.problem.now):
                 self.bound = max(bound, self.bound or bound)

@@ -111,7 +111,8 @@ class BatchReports:
             batches.start(batch, time)
             return batch
         known, dated = self.books.units[unit], senders.sent_at(event)
-        overtaken = known.repair is not None and (
+        on_trial = known.settling and senders.follows_repair(unit, event)
+        overtaken = (known.repair is not None and not on_trial) and (
             (op.id in self.attribution.plan.withdrawn and not known.settling)
             or senders.not_after(unit, event, "unit_failed")
             or (dated is not None and dated < max(known.failures, default=0))

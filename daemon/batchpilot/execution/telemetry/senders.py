@@ -76,6 +76,11 @@ class Senders(Part):
     def before(self, unit: str, event: BaseEvent, kind: str) -> bool:
         return (time := self.sent_at(event)) is not None and time < self.last(unit, kind)
 
+    def follows_repair(self, unit: str, event: BaseEvent) -> bool:
+        """Whether the event is dated after a repair that is itself dated after every failure."""
+        failed = max(self.last(unit, "unit_failed"), self[unit].by_hand.get("unit_failed", -NEVER))
+        return failed < self.last(unit, "unit_restored") <= (self.sent_at(event) or -NEVER)
+
     def happened_at(self, unit: str, event: BaseEvent, earliest: int) -> int:
         """The event's time if it can be true, and else when it was received."""
         sender, time, now = self[unit], event.time, self.context.now
