@@ -22,7 +22,7 @@ from batchpilot.planning.lots.kernel.placer import Placer
 from batchpilot.planning.lots.kernel.rows import FAR, Score
 from batchpilot.planning.lots.parameters import LOT_WORK, PLACER, RULE
 from batchpilot.planning.lots.recipes import Recipes, Stage, Unsuited
-from batchpilot.planning.lots.sizing import DueLot, Pooling, Sizing
+from batchpilot.planning.lots.sizing import DueLot, LotSizing, Pooling
 from batchpilot.planning.lots.tables import Tables
 
 
@@ -96,7 +96,7 @@ def _best_list(recipes: Recipes, budget: Budget, options: PlanOptions) -> FirstL
     return min(found, key=lambda first: cost(problem, first.plan, options)) if found[1:] else found[0]
 
 
-def _placed_best(recipes: Recipes, sizings: list[Sizing], budget: Budget) -> FirstLots | None:
+def _placed_best(recipes: Recipes, sizings: list[LotSizing], budget: Budget) -> FirstLots | None:
     problem = recipes.scope.problem
     budget.spend(LOT_WORK.sizing * sum(sizing.batches for sizing in sizings))
     has_shifts = any(unit.shifts for unit in problem.plant.units.values())
@@ -117,7 +117,7 @@ def _placed_best(recipes: Recipes, sizings: list[Sizing], budget: Budget) -> Fir
     return None
 
 
-def _in_turn(sizings: list[Sizing]) -> Iterator[list[DueLot]]:
+def _in_turn(sizings: list[LotSizing]) -> Iterator[list[DueLot]]:
     for sizing, lead in product(sizings, RULE.leads):
         lots = sorted(sizing.lots, key=lambda lot: lot.turn(lead))
         yield lots
@@ -125,7 +125,7 @@ def _in_turn(sizings: list[Sizing]) -> Iterator[list[DueLot]]:
             yield [lot._replace(batches=()) for lot in lots]  # free to change their units
 
 
-def _shuffled(sizing: Sizing) -> Iterator[list[DueLot]]:
+def _shuffled(sizing: LotSizing) -> Iterator[list[DueLot]]:
     """With the lots under way in other orders."""
     rng = Random(0)
     held = [lot for lot in sizing.lots if lot.parts[0][0].held]
@@ -156,19 +156,19 @@ def _loads(problem: Problem, plan: Plan) -> list[float]:
     return [load * len(loads) / sum(loads) for load in loads]
 
 
-def _sizings(recipes: Recipes, kept: Sequence[KeptLot]) -> list[Sizing]:
+def _sizings(recipes: Recipes, kept: Sequence[KeptLot]) -> list[LotSizing]:
     """Those that differ."""
     scope, now = recipes.scope, recipes.scope.problem.now
     dates = [order.due for order in scope.orders if order.due is not None]
     span = max(dates) - min(now, *dates) if dates else 0
     ways = max((len(recipes.ways(name)) for family in recipes.families for name in family), default=1)
     could_make = any(lot.usable > now and recipes.plant.producers[lot.material] for lot in scope.lots)
-    found: dict[object, Sizing] = {}
+    found: dict[object, LotSizing] = {}
     for window, alternative, waits in product(
         dict.fromkeys(share * span for share in RULE.windows),
         range(min(max(1, ways), RULE.alternatives)),
         (True, False)[: 1 + could_make],
     ):
-        sizing = Sizing(recipes, Pooling(window, alternative, waits), kept)
+        sizing = LotSizing(recipes, Pooling(window, alternative, waits), kept)
         found.setdefault(tuple(part for lot in sizing.lots for part in lot.parts), sizing)
     return list(found.values())

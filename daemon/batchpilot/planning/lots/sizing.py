@@ -79,7 +79,7 @@ class _Needs:
             amount -= quantity
 
 
-class Sizing:
+class LotSizing:
     def __init__(self, recipes: Recipes, pooling: Pooling, kept: Sequence[KeptLot] = ()) -> None:
         """Raises Unsuited if something is needed that no route makes."""
         self._recipes, self._pooling, scope = recipes, pooling, recipes.scope

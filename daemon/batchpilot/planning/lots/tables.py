@@ -13,13 +13,13 @@ from batchpilot.planning.lots.kernel import rows
 from batchpilot.planning.lots.kernel.rows import FAR, GRAINS
 from batchpilot.planning.lots.parameters import PLACER
 from batchpilot.planning.lots.recipes import Recipes, Route, Stage, Unsuited
-from batchpilot.planning.lots.sizing import DueLot, Sizing
+from batchpilot.planning.lots.sizing import DueLot, LotSizing
 
 _MOST_GRAINS = 1 << 58  # leaves room to add them up
 
 
 class Tables:
-    def __init__(self, recipes: Recipes, sizings: Sequence[Sizing], horizon: int) -> None:
+    def __init__(self, recipes: Recipes, sizings: Sequence[LotSizing], horizon: int) -> None:
         """With memory for any of these lists to grow. Units with shifts close for good after the horizon."""
         self._recipes, self._problem, self.plant = recipes, recipes.scope.problem, recipes.plant
         self._now = self._problem.now
@@ -61,7 +61,7 @@ class Tables:
         self._add_units(horizon, runs)
         self.most_changes = self._most_changes(runs)
 
-    def parts(self, lot: DueLot) -> list[rows.Part]:
+    def parts(self, lot: DueLot) -> list[rows.Portion]:
         found = []
         for (route, amount), batches in zip(lot.parts, lot.batches or repeat(()), strict=False):
             if amount * GRAINS > _MOST_GRAINS:
@@ -72,7 +72,7 @@ class Tables:
                 choices = [mode.unit for mode in self.modes[step.first_mode : step.end_mode]][:63]
                 if offset < 10 and self._units[op.unit] in choices:
                     units |= 1 + choices.index(self._units[op.unit]) << 6 * offset
-            found.append(rows.Part(number, amount, units))
+            found.append(rows.Portion(number, amount, units))
         return found
 
     def weigh_units(self, loads: Sequence[float]) -> None:
@@ -287,7 +287,7 @@ class Tables:
             self._task_modes[task] = first, len(self.modes)
         return self._task_modes[task]
 
-    def _most_runs(self, sizings: Sequence[Sizing]) -> Counter[int]:
+    def _most_runs(self, sizings: Sequence[LotSizing]) -> Counter[int]:
         """By step, how often any of the lists has it, or a route that it could stand in for."""
         most: Counter[int] = Counter()
         for sizing in sizings:

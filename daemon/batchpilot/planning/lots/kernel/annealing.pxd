@@ -2,13 +2,13 @@ cimport cython
 from libc.math cimport log
 
 from batchpilot.planning.lots.kernel.lot_list cimport LotList
-from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.memory cimport TableMemory
 from batchpilot.planning.lots.kernel.moves cimport Moves
 from batchpilot.planning.lots.kernel.placer cimport Placer
 from batchpilot.planning.lots.kernel.rows cimport *
 
 @cython.final
-cdef class Annealing(Memory):
+cdef class Annealing(TableMemory):
     cdef readonly Placer placer
     cdef readonly LotList current, best
     cdef readonly double price
@@ -17,8 +17,8 @@ cdef class Annealing(Memory):
     cdef Score _score, _best_score
     cdef Int _late_product, _stride
     cdef double _tolerance
-    cdef Progress* _so_far
-    cdef Progress* _new_so_far
+    cdef Tally* _so_far
+    cdef Tally* _new_so_far
 
     cpdef go_on_from(self, LotList lots)
     cpdef run(self, Int batches, double temperature)

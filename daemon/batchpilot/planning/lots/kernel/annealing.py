@@ -23,15 +23,15 @@ if not cython.compiled:
     from math import log
 
     from batchpilot.planning.lots.kernel.lot_list import LotList
-    from batchpilot.planning.lots.kernel.memory import Memory
+    from batchpilot.planning.lots.kernel.memory import TableMemory
     from batchpilot.planning.lots.kernel.moves import Moves
     from batchpilot.planning.lots.kernel.placer import Placer
-    from batchpilot.planning.lots.kernel.rows import FAR, Progress, Score, Weights
+    from batchpilot.planning.lots.kernel.rows import FAR, Score, Tally, Weights
 
 
-class Annealing(Memory):
+class Annealing(TableMemory):
     def __init__(self, tables: "Tables", weights: rows.Weights, seed: int) -> None:
-        Memory.__init__(self)
+        TableMemory.__init__(self)
         self.placer = Placer(tables)
         self._moves = Moves(tables, self.placer, seed)
         self._weights = Weights(weights.lateness, weights.waiting, weights.waste, weights.mean_end)
@@ -41,9 +41,9 @@ class Annealing(Memory):
         self._best_score = Score(FAR, FAR, 0, 0, 0)
         self.price = 0.0  # of the current list
         # By the number of lots still to be placed: for the current list, and for the new one.
-        nothing = [rows.Progress(0, 0)] * (tables.most_lots + 1)
-        self._so_far: list[Progress] = cython.cast("Progress*", self.table("Progress", nothing))
-        self._new_so_far: list[Progress] = cython.cast("Progress*", self.table("Progress", nothing))
+        nothing = [rows.Tally(0, 0)] * (tables.most_lots + 1)
+        self._so_far: list[Tally] = cython.cast("Tally*", self.table("Tally", nothing))
+        self._new_so_far: list[Tally] = cython.cast("Tally*", self.table("Tally", nothing))
         self._score = self._best_score
         self._late_product = -1
 
@@ -84,7 +84,7 @@ class Annealing(Memory):
             score = self.placer.place(self._moves.lots, count - left)
             if score.end == FAR:
                 return score
-            self._new_so_far[left] = Progress(self._price(score), self.placer.fingerprint())
+            self._new_so_far[left] = Tally(self._price(score), self.placer.fingerprint())
             if left <= same_last and self._new_so_far[left].fingerprint == self._so_far[left].fingerprint:
                 for rest in range(left):
                     self._new_so_far[rest] = self._so_far[rest]

@@ -1,10 +1,10 @@
 cimport cython
 
-from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.memory cimport TableMemory
 from batchpilot.planning.lots.kernel.rows cimport *
 
 @cython.final
-cdef class Levels(Memory):
+cdef class Levels(TableMemory):
     cdef Int* _first
     cdef Int* _end
     cdef Point* _points

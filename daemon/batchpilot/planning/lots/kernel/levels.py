@@ -7,15 +7,15 @@ import cython
 from batchpilot.planning.lots.kernel import rows
 
 if not cython.compiled:
-    from batchpilot.planning.lots.kernel.memory import Memory
+    from batchpilot.planning.lots.kernel.memory import TableMemory
     from batchpilot.planning.lots.kernel.rows import FAR, SLACK, Change, Point
 
 
-class Levels(Memory):
+class Levels(TableMemory):
     """Each level is a run of points in order of time, the first at time 0. Changes can be taken back."""
 
     def __init__(self, initial: Sequence[Sequence[rows.Point]], most_changes: Sequence[int]) -> None:
-        Memory.__init__(self)
+        TableMemory.__init__(self)
         firsts = [0]
         for points, most in zip(initial, most_changes, strict=True):
             firsts.append(firsts[len(firsts) - 1] + len(points) + most + 2)

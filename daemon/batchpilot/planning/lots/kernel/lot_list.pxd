@@ -1,12 +1,12 @@
 cimport cython
 
-from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.memory cimport TableMemory
 from batchpilot.planning.lots.kernel.rows cimport *
 
 @cython.final
-cdef class LotList(Memory):
+cdef class LotList(TableMemory):
     cdef readonly Int most_lots, width, count
-    cdef Part* parts
+    cdef Portion* parts
 
     cdef Int append(self) noexcept nogil
     cdef void remove(self, Int lot) noexcept nogil

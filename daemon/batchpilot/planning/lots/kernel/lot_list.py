@@ -7,32 +7,32 @@ import cython
 from batchpilot.planning.lots.kernel import rows
 
 if not cython.compiled:
-    from batchpilot.planning.lots.kernel.memory import Memory
-    from batchpilot.planning.lots.kernel.rows import Part
+    from batchpilot.planning.lots.kernel.memory import TableMemory
+    from batchpilot.planning.lots.kernel.rows import Portion
 
 
-class LotList(Memory):
+class LotList(TableMemory):
     """Lot n has the parts from n * width on: its first route, then its packs, then empty ones."""
 
     def __init__(self, most_lots: int, width: int) -> None:
-        Memory.__init__(self)
+        TableMemory.__init__(self)
         self.most_lots, self.width, self.count = most_lots, width, 0
         # One more lot is for moving the others.
-        self.parts: list[Part] = cython.cast("Part*", self.blank("Part", (most_lots + 1) * width))
+        self.parts: list[Portion] = cython.cast("Portion*", self.blank("Portion", (most_lots + 1) * width))
 
-    def fill(self, lots: Sequence[Sequence[rows.Part]]) -> None:
+    def fill(self, lots: Sequence[Sequence[rows.Portion]]) -> None:
         if len(lots) > self.most_lots or max(map(len, lots), default=0) > self.width:
             raise ValueError("the lots do not fit the list")
         self.count = 0
         for parts in lots:
             first = self.append() * self.width
             for index, (route, amount, units) in enumerate(parts):
-                self.parts[first + index] = Part(route, amount, units)
+                self.parts[first + index] = Portion(route, amount, units)
 
     def append(self) -> int:
         """An empty lot."""
         for index in range(self.count * self.width, (self.count + 1) * self.width):
-            self.parts[index] = Part(-1, 0, 0)
+            self.parts[index] = Portion(-1, 0, 0)
         self.count += 1
         return self.count - 1
 

@@ -1,4 +1,4 @@
-cdef class Memory:
+cdef class TableMemory:
     cdef list _blocks
     cdef void* table(self, str kind, content) except? NULL
     cdef void* blank(self, str kind, length) except? NULL

@@ -19,7 +19,7 @@ _LAYOUTS = {
 _LAYOUTS["Int"] = struct.Struct("q")
 
 
-class Memory:
+class TableMemory:
     """It keeps its tables alive."""
 
     def __init__(self) -> None:

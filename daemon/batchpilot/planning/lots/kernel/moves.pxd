@@ -1,12 +1,12 @@
 cimport cython
 
 from batchpilot.planning.lots.kernel.lot_list cimport LotList
-from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.memory cimport TableMemory
 from batchpilot.planning.lots.kernel.placer cimport Placer
 from batchpilot.planning.lots.kernel.rows cimport *
 
 @cython.final
-cdef class Moves(Memory):
+cdef class Moves(TableMemory):
     cdef LotList lots
     cdef Placer _placer
     cdef Size* _sizes

@@ -11,16 +11,16 @@ if TYPE_CHECKING:
 
 if not cython.compiled:
     from batchpilot.planning.lots.kernel.lot_list import LotList
-    from batchpilot.planning.lots.kernel.memory import Memory
+    from batchpilot.planning.lots.kernel.memory import TableMemory
     from batchpilot.planning.lots.kernel.placer import Placer
-    from batchpilot.planning.lots.kernel.rows import GRAINS, Part, Route, Size
+    from batchpilot.planning.lots.kernel.rows import GRAINS, Portion, Route, Size
 
 
-class Moves(Memory):
+class Moves(TableMemory):
     """They change `lots`. One that gives False may have left it in any state."""
 
     def __init__(self, tables: "Tables", placer: Placer, seed: int) -> None:
-        Memory.__init__(self)
+        TableMemory.__init__(self)
         self.lots = LotList(tables.most_lots, tables.width)
         self._placer = placer
         self._sizes: list[Size] = cython.cast("Size*", self.table("Size", tables.sizes))
@@ -101,14 +101,14 @@ class Moves(Memory):
         step, shift = self._placer.steps[route.first_step + number], 6 * (number % 10)
         old = (part.units >> shift) & 63
         new = 0 if old and self.below(2) else 1 + self.below(min(63, step.end_mode - step.first_mode))
-        self.lots.parts[index] = Part(part.route, part.amount, part.units ^ ((old ^ new) << shift))
+        self.lots.parts[index] = Portion(part.route, part.amount, part.units ^ ((old ^ new) << shift))
         return step.end_mode - step.first_mode > 1
 
     def _choose_route(self, lot: int) -> bool:
         index = self._any_part(lot)
         route = self._route(index)
         other = route.first_way + self.below(route.end_way - route.first_way)
-        self.lots.parts[index] = Part(other, self.lots.parts[index].amount, 0)
+        self.lots.parts[index] = Portion(other, self.lots.parts[index].amount, 0)
         return route.end_way - route.first_way > 1 and self._fits(lot)
 
     def _reorder_packs(self, lot: int) -> bool:
@@ -139,7 +139,7 @@ class Moves(Memory):
         if self.lots.count == self.lots.most_lots:
             return False
         new = self.lots.append()
-        self.lots.parts[new * self.lots.width] = Part(self.lots.parts[lot * self.lots.width].route, 0, 0)
+        self.lots.parts[new * self.lots.width] = Portion(self.lots.parts[lot * self.lots.width].route, 0, 0)
         amount = self._some_of(index, new)
         if not (self._pour(index, new, amount) and self._fits(new) and self._fits(lot)):
             return False
@@ -191,7 +191,7 @@ class Moves(Memory):
         if target == its_first + self.lots.width:
             return False
         if target == end:
-            self.lots.parts[target] = Part(part.route, 0, 0)
+            self.lots.parts[target] = Portion(part.route, 0, 0)
         self._grow(target, amount)
         self._grow(its_first, amount * route.draws)
         self._grow(index, -amount)
@@ -199,12 +199,12 @@ class Moves(Memory):
         if self.lots.parts[index].amount * GRAINS < 1:
             for later in range(index + 1, first + self.lots.width):
                 self.lots.parts[later - 1] = self.lots.parts[later]
-            self.lots.parts[first + self.lots.width - 1] = Part(-1, 0, 0)
+            self.lots.parts[first + self.lots.width - 1] = Portion(-1, 0, 0)
         return True
 
     def _grow(self, index: int, amount: float) -> None:
         part = self.lots.parts[index]
-        self.lots.parts[index] = Part(part.route, part.amount + amount, part.units)
+        self.lots.parts[index] = Portion(part.route, part.amount + amount, part.units)
 
     def _fits_or_goes(self, lot: int) -> bool:
         first = lot * self.lots.width

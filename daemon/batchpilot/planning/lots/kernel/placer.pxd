@@ -2,14 +2,14 @@ cimport cython
 
 from batchpilot.planning.lots.kernel.levels cimport Levels
 from batchpilot.planning.lots.kernel.lot_list cimport LotList
-from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.memory cimport TableMemory
 from batchpilot.planning.lots.kernel.rows cimport *
-from batchpilot.planning.lots.kernel.timetable cimport Timetable
+from batchpilot.planning.lots.kernel.timetable cimport UnitTimetable
 
 @cython.final
-cdef class Placer(Memory):
+cdef class Placer(TableMemory):
     cdef Levels _levels
-    cdef Timetable _timetable
+    cdef UnitTimetable _timetable
     cdef LotList _placed
     cdef bint _may_swap
     cdef double _cleaning_weight, _holding
@@ -19,8 +19,8 @@ cdef class Placer(Memory):
     cdef Step* steps
     cdef Flow* _flows
     cdef Due* dues
-    cdef Batch* _batches
-    cdef Slot* _slots
+    cdef LotStep* _batches
+    cdef Gap* _slots
     cdef Int* _unloads
     cdef Int* _until
     cdef Int* _clear
@@ -40,12 +40,12 @@ cdef class Placer(Memory):
     cdef Int _list_batches(self, LotList lots, Int lot, Int batch) noexcept nogil
     cdef Int _place_batch(self, Int batch) noexcept nogil
     cdef Int _stay(self, Int batch) noexcept nogil
-    cdef Slot _held_slot(self, Step step) noexcept nogil
-    cdef Slot _best_slot(self, Int batch, Int unload_from) noexcept nogil
-    cdef bint _is_closer_fit(self, Slot slot, Slot other) noexcept nogil
+    cdef Gap _held_slot(self, Step step) noexcept nogil
+    cdef Gap _best_slot(self, Int batch, Int unload_from) noexcept nogil
+    cdef bint _is_closer_fit(self, Gap slot, Gap other) noexcept nogil
     cdef bint _suits(self, Step step, Int mode, double size, Int giving_mode) noexcept nogil
     @cython.locals(lasts=bint)
-    cdef bint _draw_from(self, Int giver, Slot taker) noexcept nogil
+    cdef bint _draw_from(self, Int giver, Gap taker) noexcept nogil
     cdef void _unload(self, Int batch, Int time) noexcept nogil
     cdef Int _levels_allow(self, Int batch, bint at_start) noexcept nogil
     cdef void _move_material(self, Int batch, bint at_start, Int time) noexcept nogil

@@ -26,30 +26,30 @@ if TYPE_CHECKING:
 if not cython.compiled:
     from batchpilot.planning.lots.kernel.levels import Levels
     from batchpilot.planning.lots.kernel.lot_list import LotList
-    from batchpilot.planning.lots.kernel.memory import Memory
+    from batchpilot.planning.lots.kernel.memory import TableMemory
     from batchpilot.planning.lots.kernel.rows import (
         FAR,
         GRAINS,
         SLACK,
-        Batch,
         Due,
         Flow,
+        Gap,
+        LotStep,
         Mark,
         Period,
         Route,
         Score,
-        Slot,
         Step,
         whole,
     )
-    from batchpilot.planning.lots.kernel.timetable import Timetable
+    from batchpilot.planning.lots.kernel.timetable import UnitTimetable
 
 
-class Placer(Memory):
+class Placer(TableMemory):
     def __init__(self, tables: "Tables") -> None:
-        Memory.__init__(self)
+        TableMemory.__init__(self)
         self._levels = Levels(tables.levels, tables.most_changes)
-        self._timetable = Timetable(tables, self._levels)
+        self._timetable = UnitTimetable(tables, self._levels)
         self._may_swap = tables.plant.allow_swaps
         self._most_pushes, self._most_pulls = PLACER.most_pushes, PLACER.most_pulls
         self._cleaning_weight = PLACER.cleaning_weight
@@ -61,11 +61,11 @@ class Placer(Memory):
         self._due_count = len(tables.dues)
         self._most_batches = most = tables.most_batches
         # These are by batch.
-        self._batches: list[Batch] = cython.cast("Batch*", self.blank("Batch", most))
-        self._slots: list[Slot] = cython.cast("Slot*", self.blank("Slot", most))
+        self._batches: list[LotStep] = cython.cast("LotStep*", self.blank("LotStep", most))
+        self._slots: list[Gap] = cython.cast("Gap*", self.blank("Gap", most))
         self._unloads: list[int] = cython.cast("Int*", self.blank("Int", most))
         self._until: list[int] = cython.cast("Int*", self.blank("Int", most))  # it must last until then
-        self._clear: list[int] = cython.cast("Int*", self.blank("Int", most))  # see Timetable.earliest
+        self._clear: list[int] = cython.cast("Int*", self.blank("Int", most))  # see UnitTimetable.earliest
         self._before_batch: list[Mark] = cython.cast("Mark*", self.blank("Mark", most))
         self._before_lot: list[Mark] = cython.cast("Mark*", self.blank("Mark", tables.most_lots + 1))
         self._before_lot[0] = Mark(0, 0, 0, 0, 0, 0, 0)
@@ -74,12 +74,12 @@ class Placer(Memory):
         self.late_product = -1  # of one of the orders that were late in the last list
         self.batches_placed = 0  # in all lists so far
 
-    def timed(self, lots: LotList) -> list[tuple[int, float, rows.Slot, int]]:
+    def timed(self, lots: LotList) -> list[tuple[int, float, rows.Gap, int]]:
         """For callers outside the kernel: each batch's step, amount, slot and unload."""
         self.place(lots, lots.count)
         found = []
         for batch in range(self._before_lot[self._placed.count].batches):
-            slot = rows.Slot(**self._slots[batch]) if cython.compiled else self._slots[batch]  # type: ignore[arg-type]
+            slot = rows.Gap(**self._slots[batch]) if cython.compiled else self._slots[batch]  # type: ignore[arg-type]
             found.append((self._batches[batch].step, self._batches[batch].amount, slot, self._unloads[batch]))
         return found
 
@@ -203,7 +203,7 @@ class Placer(Memory):
             giver = source
             for step in range(first, end):
                 choice = (part.units >> 6 * ((step - first) % 10)) & 63
-                self._batches[batch] = Batch(step, part.amount, giver, choice)
+                self._batches[batch] = LotStep(step, part.amount, giver, choice)
                 self._until[batch] = self._clear[batch] = -1
                 giver = batch
                 batch += 1
@@ -246,13 +246,13 @@ class Placer(Memory):
         """Until when it must be able to stay in its unit."""
         return self._until[batch] if self.steps[self._batches[batch].step].direct else 0
 
-    def _held_slot(self, step: Step) -> Slot:
+    def _held_slot(self, step: Step) -> Gap:
         if step.first_mode == step.end_mode:
-            return Slot(-1, 0, step.finish, step.finish, FAR, FAR, 0, 0, 0, 0)
+            return Gap(-1, 0, step.finish, step.finish, FAR, FAR, 0, 0, 0, 0)
         place = self._timetable.first_place(step.first_mode)
-        return Slot(step.first_mode, place, step.finish, step.finish, FAR, FAR, 0, 0, 0, 0)
+        return Gap(step.first_mode, place, step.finish, step.finish, FAR, FAR, 0, 0, 0, 0)
 
-    def _best_slot(self, batch: int, unload_from: int) -> Slot:
+    def _best_slot(self, batch: int, unload_from: int) -> Gap:
         step, giver = self.steps[self._batches[batch].step], self._batches[batch].giver
         size = step.size * self._batches[batch].amount
         ready, giving_mode = max(self._levels_allow(batch, True), step.not_before), -1
@@ -265,7 +265,7 @@ class Placer(Memory):
         chosen = first + self._batches[batch].unit_choice - 1
         if first <= chosen < end and self._suits(step, chosen, size, giving_mode):
             first, end = chosen, chosen + 1
-        best, least = Slot(-1, 0, FAR, FAR, 0, 0, 0, 0, 0, 0), FAR >> 1
+        best, least = Gap(-1, 0, FAR, FAR, 0, 0, 0, 0, 0, 0), FAR >> 1
         until, clear = self._stay(batch), self._clear[batch]
         for mode in range(first, end):
             if not self._suits(step, mode, size, giving_mode):
@@ -282,7 +282,7 @@ class Placer(Memory):
                 best, least = slot, merit
         return best
 
-    def _is_closer_fit(self, slot: Slot, other: Slot) -> bool:
+    def _is_closer_fit(self, slot: Gap, other: Gap) -> bool:
         """It is on no larger a unit, and leaves less idle time before it."""
         return self.fullest(slot.mode) <= self.fullest(other.mode) and slot.free_from > other.free_from
 
@@ -293,7 +293,7 @@ class Placer(Memory):
             return True
         return step.may_stay != 0 and self._timetable.changeover(giving_mode, mode) == 0
 
-    def _draw_from(self, giver: int, taker: Slot) -> bool:
+    def _draw_from(self, giver: int, taker: Gap) -> bool:
         """If the giver does not last until the taker starts, notes that it must."""
         step, slot, time = self.steps[self._batches[giver].step], self._slots[giver], taker.start
         lasts = time <= slot.finish + step.most_wait

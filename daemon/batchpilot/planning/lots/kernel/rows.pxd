@@ -92,7 +92,7 @@ cdef struct Due:
     double priority
     double haste
 
-cdef struct Part:
+cdef struct Portion:
     Int route
     double amount
     Int units
@@ -114,7 +114,7 @@ cdef struct Booking:
     Int cleans_at
     Int cleaning
 
-cdef struct Slot:
+cdef struct Gap:
     Int mode
     Int place
     Int start
@@ -126,7 +126,7 @@ cdef struct Slot:
     Int cleaning
     Int added_cleaning
 
-cdef struct Batch:
+cdef struct LotStep:
     Int step
     double amount
     Int giver
@@ -153,7 +153,7 @@ cdef struct Score:
     double waste
     double mean_end
 
-cdef struct Progress:
+cdef struct Tally:
     double price
     Int fingerprint
 

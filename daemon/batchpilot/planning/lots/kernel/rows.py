@@ -115,7 +115,7 @@ class Due(NamedTuple):
     haste: float  # the weight of its completion, if it has no date
 
 
-class Part(NamedTuple):
+class Portion(NamedTuple):
     """Of a lot: its first route, or one of the packs that draw from that."""
 
     route: int  # -1 for none
@@ -145,7 +145,7 @@ class Booking(NamedTuple):
     cleaning: int
 
 
-class Slot(NamedTuple):
+class Gap(NamedTuple):
     """Where a batch fits."""
 
     mode: int  # -1 for none
@@ -160,7 +160,7 @@ class Slot(NamedTuple):
     added_cleaning: int  # on both sides, less what was there
 
 
-class Batch(NamedTuple):
+class LotStep(NamedTuple):
     """A step of a lot."""
 
     step: int
@@ -197,7 +197,7 @@ class Score(NamedTuple):
     mean_end: float  # of the units
 
 
-class Progress(NamedTuple):
+class Tally(NamedTuple):
     """Of a list, part of the way through."""
 
     price: float

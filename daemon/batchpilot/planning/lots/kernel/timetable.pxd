@@ -2,11 +2,11 @@ cimport cython
 from libc.math cimport sqrt
 
 from batchpilot.planning.lots.kernel.levels cimport Levels
-from batchpilot.planning.lots.kernel.memory cimport Memory
+from batchpilot.planning.lots.kernel.memory cimport TableMemory
 from batchpilot.planning.lots.kernel.rows cimport *
 
 @cython.final
-cdef class Timetable(Memory):
+cdef class UnitTimetable(TableMemory):
     cdef Levels _levels
     cdef bint _may_hold
     cdef Int _unit_count, _squarings, edits
@@ -24,9 +24,9 @@ cdef class Timetable(Memory):
     cdef Int next_open(self, Int unit, Int time) noexcept nogil
     cdef double mean_end(self) noexcept nogil
     @cython.locals(shared=bint, is_first=bint)
-    cdef Slot earliest(self, Step step, Int mode, Int duration, Period starts, Int until, Int clear) noexcept nogil
-    cdef void book(self, Step step, Slot slot) noexcept nogil
-    cdef void unload(self, Slot slot, Int time) noexcept nogil
+    cdef Gap earliest(self, Step step, Int mode, Int duration, Period starts, Int until, Int clear) noexcept nogil
+    cdef void book(self, Step step, Gap slot) noexcept nogil
+    cdef void unload(self, Gap slot, Int time) noexcept nogil
     cdef void take_back(self, Int edits) noexcept nogil
     cdef void _set_end(self, Int place, Int end) noexcept nogil
     cdef Int _cleaning_before(self, Int place, bint is_first, Int mode) noexcept nogil

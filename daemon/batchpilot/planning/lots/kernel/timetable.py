@@ -18,13 +18,13 @@ if not cython.compiled:
     from math import sqrt
 
     from batchpilot.planning.lots.kernel.levels import Levels
-    from batchpilot.planning.lots.kernel.memory import Memory
-    from batchpilot.planning.lots.kernel.rows import FAR, Booking, Edit, Mode, Period, Slot, Step, Unit, Use
+    from batchpilot.planning.lots.kernel.memory import TableMemory
+    from batchpilot.planning.lots.kernel.rows import FAR, Booking, Edit, Gap, Mode, Period, Step, Unit, Use
 
 
-class Timetable(Memory):
+class UnitTimetable(TableMemory):
     def __init__(self, tables: "Tables", levels: Levels) -> None:
-        Memory.__init__(self)
+        TableMemory.__init__(self)
         self._levels = levels
         self._may_hold = tables.plant.hold_in_units
         self._squarings = PLACER.squarings
@@ -72,7 +72,7 @@ class Timetable(Memory):
             total = sqrt(total)
         return total
 
-    def earliest(self, step: Step, mode: int, duration: int, starts: Period, until: int, clear: int) -> Slot:
+    def earliest(self, step: Step, mode: int, duration: int, starts: Period, until: int, clear: int) -> Gap:
         """The first slot that starts within `starts`, in which the batch can stay `until` then.
 
         The unit's next booking starts after `clear`.
@@ -112,10 +112,10 @@ class Timetable(Memory):
                     cleans_at = late
             limit = min(limit, self._outage_after(unit_index, start).start)
             finish = start + duration
-            return Slot(mode, place, start, finish, limit, next_start, free_from, cleans_at, cleaning, added)
-        return Slot(-1, 0, FAR, FAR, 0, 0, 0, 0, 0, 0)
+            return Gap(mode, place, start, finish, limit, next_start, free_from, cleans_at, cleaning, added)
+        return Gap(-1, 0, FAR, FAR, 0, 0, 0, 0, 0, 0)
 
-    def book(self, step: Step, slot: Slot) -> None:
+    def book(self, step: Step, slot: Gap) -> None:
         """Until its finish."""
         unit_index = self.modes[slot.mode].unit
         for place in range(self._end[unit_index], slot.place, -1):
@@ -131,7 +131,7 @@ class Timetable(Memory):
             unit = self._units[unit_index]
             self._take_resources(unit.first_use, unit.end_use, slot.cleans_at, slot.cleans_at + slot.cleaning)
 
-    def unload(self, slot: Slot, time: int) -> None:
+    def unload(self, slot: Gap, time: int) -> None:
         if self._bookings[slot.place].end != time:
             self._log[self.edits] = Edit(
                 self.modes[slot.mode].unit, slot.place, self._bookings[slot.place].end
