@@ -178,6 +178,20 @@ def test_a_report_puts_it_right_when_the_gauge_took_one_lorry_for_another():
     assert (rig.stock("Feed"), [lot.id for lot in rig.schedule.deliveries]) == (40, ["D"])
 
 
+def test_a_shortage_during_a_delivery_comes_out_of_what_is_usable_too():
+    rig = dairy(initial=10)
+    rig.command("cancel_order", order=rig.schedule.orders[0].id)
+    rig.until(1)
+    rig.send("delivery_arrived", delivery="D")
+    read(rig, 1.1, 30)
+    rig.until(4.5)
+    rig.command("add_order", material="Paint", quantity=10)
+    assert rig.stock("Feed") == 30
+    assert [(op.status, op.start) for op in rig.schedule.operations if op.task == "Mix"] == [
+        ("planned", at(5))
+    ]
+
+
 def test_what_a_gauge_never_showed_is_not_taken_from_a_later_delivery():
     rig = dairy()
     rig.until(1)

@@ -121,7 +121,9 @@ class Readings:
     def never_flowed_in(self, material: str) -> None:
         """The gauge has had its time to show a reported delivery."""
         if (flow := self.books.gauges.give_up(material)).missing:
-            self.books.stock.correct(material, -flow.missing, flow.lot)
+            # It may have been a leak instead, so what is left must not seem to be out of quarantine.
+            first = None if self.context.material(material).quarantine else flow.lot
+            self.books.stock.draw(material, flow.missing, first)
             self.context.alert(
                 "stock_deviation", material, f"{material} reads {flow.missing:g} less than was delivered."
             )
