@@ -43,8 +43,9 @@ class Prediction:
             network.wait(own.start if op.status == "released" else None, op.start)
             if known[own.finish] is None:
                 known[own.finish] = max(now, op.finish)
-        self._wait_for_units(network)
-        self._wait_for_unloads(network)
+        overdue = {batch.op.id: expected for batch, expected in books.batches.unanswered()}
+        self._wait_for_units(network, overdue)
+        self._wait_for_unloads(network, overdue)
         for name, time in self.pins.items():
             network.wait(steps.step_of.get(("start", name)), time)
         for name, lot in books.deliveries.expected.items():
@@ -130,7 +131,7 @@ class Prediction:
             return state.closed if state.status == "shipped" else None
         return None if step is None or self.progress.times[step] >= NEVER else self.progress.times[step]
 
-    def _wait_for_units(self, network: Network) -> None:
+    def _wait_for_units(self, network: Network, overdue: dict[str, int]) -> None:
         """What the plan does not know: each unit as it is now."""
         context = self.books.context
         occupants = {batch.op.unit: batch.op for batch in self.books.batches.open.values()}
@@ -138,7 +139,7 @@ class Prediction:
             if (following := self.head(name)) is None:
                 continue
             if op := occupants.get(name):
-                free = max(context.now, op.finish)
+                free = max(overdue.get(op.id, context.now), op.finish)
                 cleaning = context.plant.changeover(name, op.task, following.op.task)
             elif last := unit.last_use:
                 needed = context.plant.changeover(name, last.task, following.op.task)
@@ -148,18 +149,12 @@ class Prediction:
             network.wait(following.clean, free)
             network.wait(following.start, free + cleaning)
 
-    def _wait_for_unloads(self, network: Network) -> None:
-        """An overdue unload holds up its unit and its lots, whether or not the plan took it as made."""
-        steps = self.progress.steps
-        for batch, expected in self.books.batches.unanswered():
-            network.wait(steps.step_of.get(("unload", batch.op.id)), expected)
-            if following := self.head(batch.op.unit):
-                network.wait(following.clean, expected)
-                cleaning = self.books.context.plant.changeover(
-                    batch.op.unit, batch.op.task, following.op.task
-                )
-                network.wait(following.start, expected + cleaning)
-            for lot in self.books.batches.lots_from(batch):
+    def _wait_for_unloads(self, network: Network, overdue: dict[str, int]) -> None:
+        """An overdue unload holds up its lots, whether or not the plan took it as made."""
+        steps, batches = self.progress.steps, self.books.batches
+        for name, expected in overdue.items():
+            network.wait(steps.step_of.get(("unload", name)), expected)
+            for lot in batches.lots_from(batches.open[name]):
                 for step in self.progress.open_after(("arrive", lot.id)):
                     network.wait(step, expected)
 
