@@ -139,6 +139,13 @@ def test_a_late_change_is_refused_aloud():
     assert late.events == [] and "'Aborted' is not used, as it is older" in late.rejections[0]
 
 
+def test_messages_of_one_time_go_by_arrival():
+    gateway = Gateway()
+    heard = [gateway.tag(value, t=NOW) for value in ("Running", "Held", "Running", "Held", "Running")]
+    assert [step for each in heard for step in steps(each)] == ["started", *["held", "resumed"] * 2]
+    assert steps(gateway.tag("Held", retained=True, t=NOW)) == []
+
+
 def test_values_in_one_message_go_by_time_and_may_share_one():
     gateway = Gateway()
     values = [("Running", NOW + 1), ("Complete", NOW + 1), ("Idle", NOW)]

@@ -23,9 +23,10 @@ class TagMemory(BaseModel):
         None  # of values older than `time`: how far behind our clock, and since when
     )
 
-    def is_old(self, value: str, time: int) -> bool:
+    def is_old(self, value: str, time: int, *, is_latest: bool) -> bool:
+        """Among values of one time the sender's latest word counts. Any other may be a repeat."""
         if time == self.time:
-            return value != self.value and value in self.values_then
+            return not is_latest and value != self.value and value in self.values_then
         return self.time is not None and time < self.time
 
     def clock_went_back(self, time: int, now: int) -> bool:

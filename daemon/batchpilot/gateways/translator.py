@@ -161,32 +161,45 @@ class Translator:
     ) -> None:
         if all(reading.time is not None and not reading.sequenced for reading in readings):
             readings = sorted(readings, key=lambda reading: reading.time or 0)
-        for reading in readings:
-            matches = list(bindings.of(reading))
+        matched = [(reading, list(bindings.of(reading))) for reading in readings]
+        last = {binding.key: reading for reading, matches in matched for binding in matches}
+        for reading, matches in matched:
             result.unmapped += [] if matches else [reading]
             for binding in matches:
                 subject = f"{binding.label} = {quoted(reading.value)}"
                 try:
-                    if why := self._hear(binding, reading, arrival, result):
+                    if why := self._hear(
+                        binding, reading, arrival, result, is_last=last[binding.key] is reading
+                    ):
                         result.ignored.append(f"{subject}: {why}")
                 except InputError as error:
                     result.rejections.append(f"{binding.label}: {error}")
 
-    def _hear(self, binding: Binding, reading: Reading, arrival: _Arrival, result: Translation) -> str | None:
-        """Adds the events of one value, or says why it has none."""
+    def _hear(
+        self, binding: Binding, reading: Reading, arrival: _Arrival, result: Translation, *, is_last: bool
+    ) -> str | None:
+        """Adds the events of one value, or says why it has none. `is_last`: of its tag, in the message."""
         if reading.flaw or reading.value is None:
             self._doubt(binding, result)
             return reading.flaw or "it has no value"
         memory, value = self._memory.tags[binding.key], spelt(reading.value)[:LONGEST_NAME]
         time = reading.time if reading.time is not None and reading.time >= EARLIEST_REAL_TIME else None
-        if time is not None and not reading.sequenced and memory.is_old(value, time):
-            live = not arrival.snapshot and not reading.historical
-            if not (live and time != memory.time and memory.clock_went_back(time, arrival.now)):
-                why = f"it is older than the value of {format_instant(memory.time or 0)}"
-                if binding.gauge or arrival.snapshot or value == memory.value:
-                    return why
-                # Steps may have been inferred without it, and it may be an abort.
-                raise InputError(f"{quoted(reading.value)} is not used, as {why}")
+        live = not arrival.snapshot and not reading.historical
+        is_old = (
+            time is not None
+            and not reading.sequenced
+            and memory.is_old(value, time, is_latest=live and is_last)
+        )
+        if (
+            time
+            and is_old
+            and not (live and time != memory.time and memory.clock_went_back(time, arrival.now))
+        ):
+            why = f"it is older than the value of {format_instant(memory.time or 0)}"
+            if binding.gauge or arrival.snapshot or value == memory.value:
+                return why
+            # Steps may have been inferred without it, and it may be an abort.
+            raise InputError(f"{quoted(reading.value)} is not used, as {why}")
         if time is None and arrival.may_be_stale and (binding.gauge or memory.value is not None):
             return "retained and without a time, so it may be stale"
         first, same = memory.value is None, memory.value == value
