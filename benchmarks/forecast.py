@@ -89,7 +89,7 @@ def hits(problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range
         simulation = begin(problem, POLICY, plan, Draws(Disturbances(spread), run))
         forecasts = {}
         for moment, share in (("at the start", 0), ("half way", 0.5)) if run >= 0 else ():
-            simulation.run_until(ORIGIN + round(share * (plan.end(ORIGIN) - ORIGIN)))
+            simulation.run_until(ORIGIN + round(share * (plan.end(problem) - ORIGIN)))
             forecasts[moment] = forecast(simulation.controller.open_work(), model, seed=run)
         while not simulation.filled and simulation.step():
             pass

@@ -5,7 +5,8 @@ import shlex
 from pathlib import Path
 
 from batchpilot.files.plants.sheets import SHEETS
-from batchpilot.model.plant import Delivery, Material, Mode, Plant, Resource, Task, Unit
+from batchpilot.model.equipment import Resource, Unit
+from batchpilot.model.plant import Delivery, Material, Mode, Plant, Task
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -3,8 +3,9 @@ import math
 import pytest
 from pydantic import ValidationError
 
+from batchpilot.model.base import unknown
 from batchpilot.model.orders import Order, demand
-from batchpilot.model.plant import Material, Plant, unknown
+from batchpilot.model.plant import Material, Plant
 from batchpilot.model.times import parse_instant
 
 MINUTE = 60_000

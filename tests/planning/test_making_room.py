@@ -62,14 +62,14 @@ def with_intermediate(tank, orders):
 def test_an_ordered_intermediate_ships_to_make_room(method):
     # Of one batch of 60, 10 are packed and 25 ship, which leaves 25 in a tank of 25.
     plan = planned(with_intermediate(25, [("x", 25), ("boxes", 10)]), method=method)
-    assert (len(plan.operations), plan.end(at(0))) == (2, at(2))
+    assert (len(plan.operations), max(op.unload for op in plan.operations)) == (2, at(2))
 
 
 @METHODS
 def test_an_ordered_intermediate_that_needs_no_room_holds_up_no_batch(method):
     # Six packs follow the first fill back to back, and the second fill serves the order.
     plan = planned(with_intermediate(200, [("x", 60), ("boxes", 60)]), method=method)
-    assert plan.end(at(0)) == at(7)
+    assert max(op.unload for op in plan.operations) == at(7)
 
 
 def test_the_lateness_of_an_intermediate_that_makes_room_is_improved():
@@ -80,4 +80,4 @@ def test_the_lateness_of_an_intermediate_that_makes_room_is_improved():
     problem = problem_of(tasks, orders, {"x": {"capacity": 25}}, units=units)
     late = assemble(problem, [batch(problem, "other", "A", 0), batch(problem, "fill", "A", 3, 60)])
     plan = planned(problem, late)
-    assert (completions(plan.shipments)["O1"], plan.end(at(0))) == (at(1), at(5))
+    assert (completions(plan.shipments)["O1"], max(op.unload for op in plan.operations)) == (at(1), at(5))

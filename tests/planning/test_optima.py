@@ -19,7 +19,7 @@ def best(problem, **options):
 
 
 def hours(plan):
-    return (plan.end(ORIGIN) - ORIGIN) / HOUR
+    return (max(op.unload for op in plan.operations) - ORIGIN) / HOUR
 
 
 def test_a_line_is_proven_shortest():

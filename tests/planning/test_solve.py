@@ -53,13 +53,13 @@ def test_stopping_gives_the_best_plan_so_far():
             stop.set()
 
     plan = solve(problem, PlanOptions(time_limit=3600), on_plan=stop_at_the_third, stop=stop)
-    assert plan.end(problem.now) == found[-1].end(problem.now) < found[0].end(problem.now)
+    assert plan.end(problem) == found[-1].end(problem) < found[0].end(problem)
 
 
 def test_the_search_ends_when_it_meets_the_bound():
     problem = problem_of({"mix": task("feed", "p", A=2), "fill": task("p", "cans", B=3)}, [("cans", 30)])
     plan = solve(problem, PlanOptions(time_limit=3600))
-    assert plan.end(problem.now) == plan.lower_bound == at(11)
+    assert plan.end(problem) == plan.lower_bound == at(11)
 
 
 def test_a_job_shop_is_proven_beyond_the_load_bound():
@@ -70,7 +70,7 @@ def test_a_job_shop_is_proven_beyond_the_load_bound():
     problem = problem_of(steps, [("x2", 10), ("y2", 10)], materials)
     assert lower_bound(problem, Budget(1, by_work=True)) == at(4)
     plan = solve(problem, PlanOptions(work_limit=1))
-    assert plan.end(problem.now) == plan.lower_bound == at(8)
+    assert plan.end(problem) == plan.lower_bound == at(8)
 
 
 def test_the_bound_knows_that_a_hand_over_limits_the_batch():
@@ -93,7 +93,7 @@ def test_with_no_time_for_whole_batches_the_bound_counts_fractions(monkeypatch):
 def test_the_bound_is_never_above_a_feasible_plan(seed):
     problem, witness = (case_with_site_rules if seed % 2 else witnessed_case)(seed, batches=10)
     plan = solve(problem, PlanOptions(work_limit=0.2), start_from=assemble(problem, witness.operations))
-    assert problem.now <= lower_bound(problem, Budget(1, by_work=True)) <= plan.end(problem.now)
+    assert problem.now <= lower_bound(problem, Budget(1, by_work=True)) <= plan.end(problem)
 
 
 @pytest.mark.parametrize("hours", [3, 0])

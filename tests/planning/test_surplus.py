@@ -34,7 +34,7 @@ def tasks(plan):
 def test_a_chain_that_no_order_needs_goes_whole(middle):
     problem, plan = two_chains(middle)
     lean = without_surplus(problem, plan)
-    assert (tasks(lean), lean.end(problem.now) - problem.now) == (["mix", "x"], 2 * HOUR)
+    assert (tasks(lean), lean.end(problem) - problem.now) == (["mix", "x"], 2 * HOUR)
 
 
 def test_a_chain_goes_though_a_later_one_takes_the_yeast_that_it_brings_back():

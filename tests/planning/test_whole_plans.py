@@ -33,7 +33,7 @@ def test_sizes_between_the_steps_let_unlike_units_end_together():
     halves = assemble(problem, [batch(problem, "mix", unit, 0, 5) for unit in "AB"])
     plan = left_shifted(problem, assemble(problem, resized(problem, halves, work()).operations))
     assert {op.unit: op.size for op in plan.operations} == pytest.approx({"A": 20 / 3, "B": 10 / 3})
-    assert plan.end(problem.now) == at(5 / 3)
+    assert plan.end(problem) == at(5 / 3)
 
 
 def test_the_bounds_batching_fills_each_of_two_unlike_units():
@@ -47,7 +47,7 @@ def test_the_bounds_batching_fills_each_of_two_unlike_units():
         ("A", 10): 5,
         ("B", 30): 5,
     }
-    assert incumbent.best.plan.end(problem.now) == at(5)
+    assert incumbent.best.plan.end(problem) == at(5)
 
 
 def test_a_round_puts_back_what_it_takes_and_its_copies_overlap():
@@ -59,7 +59,7 @@ def test_a_round_puts_back_what_it_takes_and_its_copies_overlap():
     plan = assemble(short, [batch(short, "mix", "A", 0, 10), batch(short, "fill", "B", 1, 8)])
     long = repeated(problem, [plan], 20, work())
     assert violations(problem, long) == []
-    assert (len(long.operations), long.end(problem.now)) == (40, at(1 + 20 * 2))
+    assert (len(long.operations), long.end(problem)) == (40, at(1 + 20 * 2))
 
 
 def test_a_long_plan_is_replaced_by_rounds_of_a_short_one(monkeypatch):
@@ -68,7 +68,7 @@ def test_a_long_plan_is_replaced_by_rounds_of_a_short_one(monkeypatch):
     problem = problem_of({"mix": task("feed", "p", A=1)}, [("p", 400)])
     halves = assemble(problem, [batch(problem, "mix", "A", hour, 5) for hour in range(80)])
     ends = []
-    incumbent = Incumbent(problem, PlanOptions(), halves, lambda plan: ends.append(plan.end(problem.now)))
+    incumbent = Incumbent(problem, PlanOptions(), halves, lambda plan: ends.append(plan.end(problem)))
     improve.improve_by_windows(incumbent, work(0.3))
     # In one step: a window would have saved only a few batches.
     assert ends == [at(80), at(40)]
@@ -93,4 +93,4 @@ def test_a_search_in_order_of_time_shortens_a_job_shop_and_bounds_it():
     first = solve(problem, PlanOptions(work_limit=0))
     incumbent = Incumbent(problem, PlanOptions(), first)
     WindowSearch(incumbent, 0).solve_by_start(work(0.3))
-    assert problem.now < incumbent.bound <= incumbent.best.plan.end(problem.now) < first.end(problem.now)
+    assert problem.now < incumbent.bound <= incumbent.best.plan.end(problem) < first.end(problem)

@@ -31,7 +31,7 @@ def test_any_part_of_any_plan_is_solved_feasibly(seed):
     problem, witness = (case_with_site_rules if seed % 2 else witnessed_case)(seed, batches=14)
     plan, live = assemble(problem, witness.operations), seed % 3 == 0
     if live:
-        problem = interrupted(problem, plan, (2 * problem.now + plan.end(problem.now)) // 3 + 12_345)
+        problem = interrupted(problem, plan, (2 * problem.now + plan.end(problem)) // 3 + 12_345)
         plan = solve(problem, PlanOptions(work_limit=0, partial=True))
     selections, cutter = Selections(problem.plant, rng), WindowCutter(problem, rng, stable=live)
     for choose in (
@@ -57,7 +57,7 @@ def test_the_gains_of_separate_windows_add_up():
     solutions = [solved(problem, window, Goal()) for window in windows]
     merged = assemble(problem, applied(list(zip(windows, solutions, strict=True))))
     assert [solution.shift for solution in solutions] == [-HOUR] * 4
-    assert (violations(problem, merged), merged.end(problem.now)) == ([], at(119 - 4))
+    assert (violations(problem, merged), merged.end(problem)) == ([], at(119 - 4))
 
 
 def test_the_whole_model_finds_a_hand_over_that_splits():

@@ -19,7 +19,7 @@ def test_the_brewery_plans_whatever_the_date(start):
     problem = Problem.at_origin(plant, read_orders(folder / "orders.csv", plant, origin), origin)
     plan = solve(problem, PlanOptions(work_limit=0))
     assert violations(problem, plan) == []
-    assert plan.end(origin) - origin < 21 * DAY
+    assert plan.end(problem) - origin < 21 * DAY
 
 
 def test_a_week_of_trade_across_a_change_of_the_clocks():

@@ -4,9 +4,10 @@ from itertools import groupby
 from random import Random
 
 from batchpilot.model.check import violations
-from batchpilot.model.movements import resource_uses
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Problem
+from batchpilot.model.resources import resource_uses
+from batchpilot.model.stays import stays
 from batchpilot.model.times import format_instant
 from tests.support.random_plants import HOUR, ORIGIN, witnessed_case
 
@@ -38,11 +39,11 @@ def case_with_site_rules(seed, **options):
         if tank < order.quantity - 0.1 and rng.random() < 0.5:
             data["materials"][order.material]["capacity"] = tank
         for part in "ab":
-            due = rng.choice([None, rng.randint(ORIGIN, witness.end(ORIGIN))])
+            due = rng.choice([None, rng.randint(ORIGIN, witness.end(problem))])
             changed = {"id": order.id + part, "quantity": order.quantity / 2, "due": due}
             orders.append(order.model_copy(update=changed | {"priority": rng.randint(1, 3)}))
     roomy = Problem.at_origin(Plant.model_validate(data), orders, ORIGIN)
-    for name, uses in resource_uses(roomy, witness).items():
+    for name, uses in resource_uses(roomy, witness, stays(roomy, witness)).items():
         loads = [sum(use.amount for use in uses if use.start <= at.start < use.end) for at in uses]
         data["resources"][name]["capacity"] = max([*loads, 2 if name == "crew" else 1])
     problem = Problem.at_origin(Plant.model_validate(data), orders, ORIGIN)

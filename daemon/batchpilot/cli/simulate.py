@@ -162,7 +162,7 @@ def _disturbances(
     if not 0 < spread[0] <= spread[1] <= 100:
         raise InputError("--spread: LOW is above 0, and HIGH lies between LOW and 100")
     modes = [mode for task in plant.tasks.values() for mode in task.units.values()]
-    usual = sum(mode.time_for(mode.max_batch) for mode in modes) // len(modes)
+    usual = sum(mode.usual_time for mode in modes) // len(modes)
     return Disturbances(
         spread=Spread(*spread),
         mtbf=None if mtbf is None else _duration("--mtbf", mtbf, plant) or None,

@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from batchpilot.model.movements import by_unit
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.schedule import Schedule
+from batchpilot.model.stays import by_unit
 from batchpilot.model.times import format_duration, to_datetime
 from batchpilot.planning.figures import Figures, figures
 

@@ -52,7 +52,7 @@ def plant_view(plant: Plant, writable: bool = False) -> PlantView:
         time_unit=plant.time_unit,
         timezone=plant.timezone,
         typical_duration_ms=median_low(
-            mode.time_for(mode.max_batch) for task in plant.tasks.values() for mode in task.units.values()
+            mode.usual_time for task in plant.tasks.values() for mode in task.units.values()
         ),
         writable=writable,
         units=_units_in_order(plant, places),

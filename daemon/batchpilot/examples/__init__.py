@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from batchpilot.model.base import InputError
-from batchpilot.model.plant import unknown
+from batchpilot.model.base import InputError, unknown
 
 EXAMPLES = ("paint", "kallrath", "brewery")
 

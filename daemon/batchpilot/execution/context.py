@@ -8,9 +8,9 @@ from batchpilot.execution.alerts import SEVERITIES, THROTTLED
 from batchpilot.execution.effects import Effects
 from batchpilot.execution.parameters import KEPT, NUDGING, WARNINGS
 from batchpilot.execution.policy import Policy
-from batchpilot.model.base import InputError
+from batchpilot.model.base import InputError, unknown
 from batchpilot.model.operations import Operation
-from batchpilot.model.plant import Material, Plant, unknown
+from batchpilot.model.plant import Material, Plant
 from batchpilot.model.schedule import Alert, Changes
 from batchpilot.model.times import to_datetime
 
@@ -38,7 +38,7 @@ class Context:
         self.plant_file, self.factors = plant, factors
         self.plant = _with_factors(plant, factors) if self.policy.learned_durations and factors else plant
         modes = [mode for task in self.plant.tasks.values() for mode in task.units.values()]
-        self.mean_duration = round(fmean(mode.time_for(mode.max_batch) for mode in modes))
+        self.mean_duration = round(fmean(mode.usual_time for mode in modes))
 
     def set_time(self, now: int) -> None:
         self.now = now

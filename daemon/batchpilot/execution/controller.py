@@ -35,7 +35,7 @@ from batchpilot.execution.views.schedule import Edition, levels, schedule
 from batchpilot.model.base import InputError
 from batchpilot.model.commands import Explain, Explanation
 from batchpilot.model.plant import Plant
-from batchpilot.model.schedule import Alert, Overview, Schedule, UnitView
+from batchpilot.model.schedule import Alert, Overview, Schedule, TankView, UnitView
 from batchpilot.model.times import NEVER, format_duration
 
 
@@ -101,6 +101,15 @@ class Controller:
 
     def unit_view(self, unit: str) -> UnitView:
         return UnitView.model_construct(unit=unit, revision=self.revision, **self._notices[unit]._asdict())
+
+    def tank_view(self, tank: str) -> TankView:
+        return TankView(
+            tank=tank,
+            revision=self.revision,
+            state="empty",
+            instruction="",
+            capacity=self._state.context.plant.tanks[tank].capacity,
+        )
 
     def overview(self) -> Overview:
         return Overview.model_construct(

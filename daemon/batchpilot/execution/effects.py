@@ -26,12 +26,28 @@ class PlanRequest:
     start_from: Plan | None = None
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Taking:
+    """A part of a lot went into a batch that has started, or to an order."""
+
+    time: int
+    lot: str
+    material: str
+    quantity: float
+    maker: str | None  # the operation that made the lot; None for stock and deliveries
+    operation: str | None = None
+    order: str | None = None
+    tank: str | None = None  # the shared tank that it came from
+
+
 @dataclass(slots=True)
 class Effects:
     revised: bool = False  # the schedule has a new revision
     units: set[str] = field(default_factory=set)  # whose view changed
+    tanks: set[str] = field(default_factory=set)  # the same, for shared tanks
     alerts: list[Alert] = field(default_factory=list)
     replies: list[Reply] = field(default_factory=list)
     rejected: str | None = None  # why the message was not taken in
     requests: list[PlanRequest] = field(default_factory=list)
     ended: list[Operation] = field(default_factory=list)  # done or lost
+    takings: list[Taking] = field(default_factory=list)

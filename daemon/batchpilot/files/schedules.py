@@ -60,12 +60,13 @@ def check_schedule(
     # Shipments follow from the operations, so the file's own are not taken on trust.
     plan = Plan(operations=schedule.operations)
     indices = {op.id: index for index, op in enumerate(schedule.operations)}
-    for violation in violations(Problem.at_origin(plant, orders, schedule.origin), plan, executed=executed):
+    problem = Problem.at_origin(plant, orders, schedule.origin)
+    for violation in violations(problem, plan, executed=executed):
         subject = violation.partition(": ")[0]
         report.error(
             violation, where=report.locate(("operations", indices[subject])) if subject in indices else None
         )
-    makespan = plant.in_time_units(plan.end(schedule.origin) - schedule.origin)
+    makespan = plant.in_time_units(plan.end(problem) - schedule.origin)
     slack = max(0.005, 3 / MILLISECONDS[plant.time_unit])  # another tool may round to two decimals
     if abs(schedule.makespan - makespan) > slack:
         cause = f"is {schedule.makespan:g}, but the last unload is at {makespan:g} {plant.time_unit}"

@@ -10,8 +10,8 @@ from batchpilot.gateways.names import folded, resolve
 from batchpilot.gateways.readings import Reading
 from batchpilot.gateways.settings import Source, SparkplugSource, Tag
 from batchpilot.gateways.states import spelt
-from batchpilot.model.base import InputError
-from batchpilot.model.plant import Plant, unknown
+from batchpilot.model.base import InputError, unknown
+from batchpilot.model.plant import Plant
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from pydantic_core import ErrorDetails
 
 from batchpilot.gateways.names import keyword, resolve, resolve_operation
 from batchpilot.gateways.payloads import quoted, read_json
-from batchpilot.model.base import LONGEST_NAME, InputError, Name
+from batchpilot.model.base import LONGEST_NAME, InputError, Name, unknown
 from batchpilot.model.commands import Command, TrialOrder, TrialOutage
 from batchpilot.model.events import Event
-from batchpilot.model.plant import Plant, unknown
+from batchpilot.model.plant import Plant
 
 MOST_EVENTS = 1000  # in one message
 MOST_KEYS = 1000  # in one event or command

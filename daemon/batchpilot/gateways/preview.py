@@ -9,10 +9,10 @@ from batchpilot.gateways.native import parse_command, parse_events
 from batchpilot.gateways.payloads import quoted
 from batchpilot.gateways.readings import NodeReport
 from batchpilot.gateways.translator import Translation, Translator
-from batchpilot.model.base import InputError
+from batchpilot.model.base import InputError, unknown
 from batchpilot.model.commands import Command
 from batchpilot.model.events import Event
-from batchpilot.model.plant import Plant, unknown
+from batchpilot.model.plant import Plant
 
 MOST_REMEMBERED = 100_000
 EXCERPT = 200

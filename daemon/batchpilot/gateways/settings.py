@@ -6,8 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from batchpilot.gateways.names import covers
 from batchpilot.gateways.states import MEANINGS, PRESETS, Preset, spelt
-from batchpilot.model.base import Amount, Data, Name
-from batchpilot.model.plant import unknown
+from batchpilot.model.base import Amount, Data, Name, unknown
 from batchpilot.model.times import parse_duration
 
 

@@ -1,13 +1,17 @@
 """What all validated data shares."""
 
 import re
-from typing import Annotated
+from collections.abc import Callable, Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
 
 LARGEST_AMOUNT = 1e9
 LONGEST_NAME = 200
 MOST_OPERATIONS = 20_000
+
+Place = tuple[str | int, ...]  # the keys and list indices that lead to a value
 
 # What MQTT topics or XML cannot carry.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -19,6 +23,27 @@ class InputError(ValueError):
 
 class Data(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True)
+
+
+def closest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    """What a mistyped name was probably meant to be."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = get_close_matches(name.casefold()[:LONGEST_NAME], by_folded, n=1, cutoff=likeness)
+    return by_folded[close[0]] if close else None
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that the plant does not have, with the likely one."""
+    meant = closest(name, known)
+    return f"no {kind} is named {name!r}" + (f"; did you mean {meant!r}?" if meant else "")
+
+
+def or_word(word: str, otherwise: Any) -> Callable[[object, object], object]:
+    """Validates a value for which one word may stand. Unlike a union, it gives one cause for an error."""
+    adapter = TypeAdapter(otherwise)
+    return lambda value, _: (
+        word if isinstance(value, str) and value.strip().lower() == word else adapter.validate_python(value)
+    )
 
 
 def _printable(name: str) -> str:

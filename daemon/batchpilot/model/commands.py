@@ -21,6 +21,7 @@ class AddOrder(BaseCommand):
     quantity: PositiveAmount
     due: Instant | None = None
     priority: PositiveAmount = 1
+    earliest: Instant | None = None
 
 
 class ChangeOrder(BaseCommand):
@@ -29,6 +30,7 @@ class ChangeOrder(BaseCommand):
     quantity: PositiveAmount | None = None
     due: Instant | None = None
     priority: PositiveAmount | None = None
+    earliest: Instant | None = None
 
 
 class CancelOrder(BaseCommand):
@@ -42,6 +44,7 @@ class AddDelivery(BaseCommand):
     material: Name
     quantity: PositiveAmount
     time: Instant
+    tank: Name | None = None
 
 
 class CancelDelivery(BaseCommand):
@@ -98,6 +101,7 @@ class TrialOrder(Data):
     quantity: PositiveAmount
     due: Instant | None = None
     priority: PositiveAmount = 1
+    earliest: Instant | None = None
 
 
 class TrialOutage(Data):

@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from batchpilot.model.movements import by_unit
 from batchpilot.model.operations import Operation
 from batchpilot.model.orders import Order
+from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.model.shipping import completions, weighted_lateness
+from batchpilot.model.stays import by_unit
+from batchpilot.model.times import MILLISECONDS
 from batchpilot.model.tolerances import TOLERANCE
 
 RESIZE = 0.2  # a new size, as a share of a whole change
@@ -23,19 +25,23 @@ class Cost(NamedTuple):
     disposed: float  # dumped at unloading, or written off
     overstay: int  # of batches under way, into their units' maintenance
     pin_delay: int
-    lateness: float
-    length: float  # the makespan; by stability, plus the price of the changes
+    lateness: float  # 0 if the plant has costs
+    stale: float  # shipped, though past its shelf life when due
+    length: float  # the makespan, or the plant's costs in ms; by stability, plus the price of the changes
     waiting: float  # until undated orders of high priority are complete
     waste: float  # cleaning, holding, and the time spent on what nobody ordered
 
 
 def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
-    length: float = plan.end(problem.now) - problem.now
+    done = completions(plan.shipments, plan.left_out)
+    length: float = plan.end(problem) - problem.now
+    lateness = weighted_lateness(problem.orders, done)
+    if problem.plant.costs:
+        length, lateness = price(problem, plan) / price_of_a_ms(problem.plant), 0
     if options.strategy == "stability" and problem.previous:
         length += change_price(problem, options) * changes(problem, plan, options.frozen_window)
     dumped = (sum(op.disposed.values()) for op in plan.operations)
     written_off = (lot.quantity for lot in problem.lots if lot.id in plan.written_off)
-    done = completions(plan.shipments, plan.left_out)
     waits = (haste(order) * (done[order.id] - problem.now) for order in problem.orders if order.id in done)
     return Cost(
         disposed=round(sum(dumped) + sum(written_off), 3),
@@ -43,11 +49,50 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
         pin_delay=sum(
             op.start - problem.pinned[op.id].start for op in plan.operations if op.id in problem.pinned
         ),
-        lateness=round(weighted_lateness(problem.orders, done), 3),
+        lateness=round(lateness, 3),
+        stale=round(sum(part.quantity for part in plan.shipments if part.stale), 3),
         length=round(length, 3),
         waiting=round(sum(waits), 3),
         waste=round(_waste(problem, plan), 3),
     )
+
+
+def priced_figures(problem: Problem, plan: Plan) -> dict[str, float]:
+    """What a plant's `costs` put a price on, by their names. Times are in its `time_unit`."""
+    plant, beyond = problem.plant, {name: -quantity for name, quantity in problem.demand.items()}
+    for lot in problem.lots:
+        if lot.material in beyond and lot.id not in plan.written_off:
+            beyond[lot.material] += lot.quantity
+    for op in plan.operations:
+        for name in beyond.keys() & op.outputs.keys():
+            beyond[name] += op.kept(name)
+        for name in beyond.keys() & op.inputs.keys() if op.id not in problem.committed_ids else ():
+            beyond[name] -= op.inputs[name]
+    new = [op for op in plan.operations if op.id not in problem.committed_ids]
+    lateness = weighted_lateness(problem.orders, completions(plan.shipments, plan.left_out))
+    return {
+        "lateness": plant.in_time_units(lateness),
+        "cleaning": plant.in_time_units(
+            sum(op.cleaning.end - op.cleaning.start for op in new if op.cleaning)
+        ),
+        "makespan": plant.in_time_units(plan.end(problem) - problem.now),
+        "operations": len(plan.operations),
+        "surplus": sum(max(0, quantity) for quantity in beyond.values()),
+    }
+
+
+def price(problem: Problem, plan: Plan) -> float:
+    """By the plant's `costs`."""
+    rates = dict(problem.plant.costs or {})
+    return float(sum(rates.get(name, 0) * figure for name, figure in priced_figures(problem, plan).items()))
+
+
+def price_of_a_ms(plant: Plant) -> float:
+    """Turns a price into a time, so that it can be held against margins and changes."""
+    costs = plant.costs
+    return ((costs and (costs.makespan or costs.cleaning or costs.lateness)) or 1) / MILLISECONDS[
+        plant.time_unit
+    ]
 
 
 def haste(order: Order) -> float:

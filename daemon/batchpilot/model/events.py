@@ -23,8 +23,21 @@ class OperationEvent(BaseEvent):
     unit: Name | None = None
 
 
-class OperationStarted(OperationEvent):
+class TransferEvent(OperationEvent):
+    """It may name the shared tanks that were really used: one tank, or amounts by tank, for each material."""
+
+    sources: dict[Name, Name | dict[Name, Amount]] | None = Field(None, alias="from")
+    targets: dict[Name, Name | dict[Name, Amount]] | None = Field(None, alias="to")
+
+
+class OperationStarted(TransferEvent):
     type: Literal["operation_started"] = "operation_started"
+
+
+class OperationLoaded(OperationEvent):
+    """Its inputs have flowed in."""
+
+    type: Literal["operation_loaded"] = "operation_loaded"
 
 
 class OperationProgress(OperationEvent):
@@ -32,12 +45,14 @@ class OperationProgress(OperationEvent):
     expected_finish: Instant
 
 
-class OperationFinished(OperationEvent):
+class OperationFinished(TransferEvent):
     type: Literal["operation_finished"] = "operation_finished"
     outputs: dict[Name, Amount] | None = None
 
 
-class OperationUnloaded(OperationEvent):
+class OperationUnloaded(TransferEvent):
+    """The unit is empty."""
+
     type: Literal["operation_unloaded"] = "operation_unloaded"
 
 
@@ -58,6 +73,8 @@ class OperationAborted(OperationEvent):
 
 
 class UnitFailed(BaseEvent):
+    """Of a unit or a shared tank, as are the next three."""
+
     type: Literal["unit_failed"] = "unit_failed"
     unit: Name
     expected_repair: Instant | None = None
@@ -82,15 +99,17 @@ class UnitReachable(BaseEvent):
 
 class StockMeasured(BaseEvent):
     type: Literal["stock_measured"] = "stock_measured"
-    material: Name
+    material: Name | None = None  # with a `tank`, by default what that holds
     quantity: Amount
+    tank: Name | None = None
 
 
 class StockDiscarded(BaseEvent):
     """What was written off has been taken out of the tank."""
 
     type: Literal["stock_discarded"] = "stock_discarded"
-    material: Name
+    material: Name | None = None
+    tank: Name | None = None
 
 
 class DeliveryArrived(BaseEvent):
@@ -100,10 +119,12 @@ class DeliveryArrived(BaseEvent):
     delivery: Name | None = None
     material: Name | None = None
     quantity: Amount | None = None
+    tank: Name | None = None
 
 
 Event = Annotated[
     OperationStarted
+    | OperationLoaded
     | OperationProgress
     | OperationFinished
     | OperationUnloaded

@@ -1,11 +1,21 @@
 """The things a plan is made of. Plain frozen dataclasses, since planners make them by the million."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from operator import not_
+from typing import Annotated, Literal
+
+from pydantic import AliasChoices, Field
 
 from batchpilot.model.times import NEVER, Instant, Span
 
 Status = Literal["planned", "released", "running", "holding", "unloading", "done", "lost"]
+Routes = dict[str, dict[str, float]]  # by material, and then by unit or shared tank
+
+_IF_ANY = Field(exclude_if=not_)
+_FROM = Field(
+    validation_alias=AliasChoices("from", "sources", "source"), serialization_alias="from", exclude_if=not_
+)
+_TO = Field(validation_alias=AliasChoices("to", "targets"), serialization_alias="to", exclude_if=not_)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -26,6 +36,10 @@ class Operation:
     cleaning: Span | None = None  # of the unit, before this operation
     pinned: bool = False
     expired_inputs: tuple[str, ...] = ()  # materials that it took past their shelf life
+    sources: Annotated[Routes, _FROM] = field(default_factory=dict)  # shared tanks and giving units
+    targets: Annotated[Routes, _TO] = field(default_factory=dict)  # shared tanks
+    into: Annotated[Routes, _IF_ANY] = field(default_factory=dict)  # units that it flows into throughout
+    tank_cleaning: Annotated[dict[str, Span], _IF_ANY] = field(default_factory=dict)  # before it fills them
 
     def kept(self, material: str) -> float:
         """What enters the tank at unloading."""
@@ -42,6 +56,7 @@ class Lot:
     made: Instant  # its shelf life counts from here
     arrives: Instant  # it takes tank room from here
     usable: Instant  # out of quarantine
+    tank: Annotated[str, _IF_ANY] = ""  # the shared tank that it is in
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,11 +67,13 @@ class Shipment:
     material: str
     quantity: float
     time: Instant
+    source: Annotated[str, _FROM] = ""  # the shared tank, or the unit that gives it
+    stale: Annotated[bool, _IF_ANY] = False  # it will be past its shelf life when the order is due
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Outage:
-    """A unit must be empty and idle. A repair of unknown length ends at NEVER."""
+    """A unit or shared tank must be empty and idle. A repair of unknown length ends at NEVER."""
 
     unit: str
     start: Instant

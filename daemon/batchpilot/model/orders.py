@@ -13,6 +13,7 @@ class Order(Data):
     quantity: PositiveAmount
     due: Instant | None = None
     priority: PositiveAmount = 1  # the weight of its lateness
+    earliest: Instant | None = None  # it ships no sooner
 
 
 def demand(orders: Iterable[Order]) -> dict[str, float]:

@@ -1,20 +1,49 @@
 """The plant: a state-task network with its tanks, units, calendars and shared resources."""
 
 import math
-from collections.abc import Iterable, Iterator
-from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    PlainSerializer,
+    WithJsonSchema,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
-from batchpilot.model.base import LONGEST_NAME, Amount, Data, Name, PositiveAmount
-from batchpilot.model.shifts import parse_shift
-from batchpilot.model.times import MILLISECONDS, Duration, Instant, TimeUnit, bare_unit, local_zone
+from batchpilot.model.base import (
+    LARGEST_AMOUNT,
+    Amount,
+    Data,
+    InputError,
+    Name,
+    PositiveAmount,
+    closest,
+    or_word,
+    unknown,
+)
+from batchpilot.model.equipment import ClosedDays, Resource, Tank, Unit, Vessel
+from batchpilot.model.references import broken_references
+from batchpilot.model.times import MILLISECONDS, NEVER, Duration, Instant, TimeUnit, bare_unit, local_zone
 
 Share = Amount | tuple[Amount, Amount]
-Place = tuple[str | int, ...]  # the keys and list indices that lead to a value
+Storage = Literal["own", "shared", "unit", "nowhere"]  # where a material waits
+FlowTime = Annotated[
+    Duration | Literal["throughout"],
+    WrapValidator(or_word("throughout", Duration)),
+    WithJsonSchema({"type": ["number", "string"]}),
+]
+BatchLimit = Annotated[
+    PositiveAmount,
+    BeforeValidator(lambda value: LARGEST_AMOUNT if value == "unlimited" else value),
+    PlainSerializer(lambda limit: "unlimited" if limit >= LARGEST_AMOUNT else limit),
+    WithJsonSchema({"anyOf": [{"type": "number", "exclusiveMinimum": 0}, {"const": "unlimited"}]}),
+]
 
 
 def share_range(share: Share) -> tuple[float, float]:
@@ -26,22 +55,12 @@ def is_flexible(side: dict[str, Share]) -> bool:
     return any(isinstance(share, tuple) for share in side.values())
 
 
-def closest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
-    """What a mistyped name was probably meant to be."""
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    close = get_close_matches(name.casefold()[:LONGEST_NAME], by_folded, n=1, cutoff=likeness)
-    return by_folded[close[0]] if close else None
-
-
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    """The message for a name that the plant does not have, with the likely one."""
-    meant = closest(name, known)
-    return f"no {kind} is named {name!r}" + (f"; did you mean {meant!r}?" if meant else "")
-
-
-def _checked_shift(text: str) -> str:
-    parse_shift(text)
-    return text
+def middle_amounts(side: dict[str, Share], size: float) -> dict[str, float]:
+    """A side's amounts, with all its ranges used to the same degree."""
+    ranges = {name: share_range(share) for name, share in side.items()}
+    least, play = sum(low for low, _ in ranges.values()), sum(high - low for low, high in ranges.values())
+    degree = (1 - least) / play if play else 0
+    return {name: size * (low + degree * (high - low)) for name, (low, high) in ranges.items()}
 
 
 class Material(Data):
@@ -50,6 +69,9 @@ class Material(Data):
     shelf_life: Duration | None = None
     quarantine: Duration = 0
     when_expired: Literal["write-off", "use"] = "write-off"
+    drawn_down: bool = False  # it waits in the unit that made it, while takers draw it in parts
+    same_unit: bool = False  # its next task runs in the unit that made it
+    max_early: Duration | None = None
 
     @cached_property
     def unlimited(self) -> bool:
@@ -59,11 +81,16 @@ class Material(Data):
     def tank(self) -> float:
         """The most that can be in stock: 0 with no tank, infinite with no limit."""
         if self.capacity is None:
-            return 0 if self.shelf_life == 0 and not self.unlimited else math.inf
+            has_none = self.shelf_life == 0 or self.drawn_down or self.same_unit
+            return 0 if has_none and not self.unlimited else math.inf
         return math.inf if self.capacity == "unlimited" or self.unlimited else self.capacity
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.drawn_down and self.same_unit:
+            raise ValueError("it is either drawn_down or stays in the same_unit")
+        if (self.drawn_down or self.same_unit) and self.tank:
+            raise ValueError("it waits in the unit that made it, so it has no tank and is not unlimited")
         if self.initial != "unlimited" and self.initial > self.tank:
             raise ValueError(f"the initial stock of {self.initial:g} does not fit a tank of {self.tank:g}")
         if self.shelf_life is not None and self.quarantine > self.shelf_life:
@@ -71,40 +98,30 @@ class Material(Data):
         return self
 
 
-class Window(Data):
-    start: Instant
-    end: Instant
-
-    @model_validator(mode="after")
-    def _forward(self) -> Self:
-        if self.end <= self.start:
-            raise ValueError("the end is not after the start")
-        return self
-
-
-class Unit(Data):
-    changeovers: dict[Name, dict[Name, Duration]] = {}
-    default_changeover: Duration = 0
-    cleaning_resources: dict[Name, PositiveAmount] = {}
-    shifts: tuple[Annotated[str, AfterValidator(_checked_shift)], ...] = ()
-    maintenance: tuple[Window, ...] = ()
-
-
 class Mode(Data):
     """How a task runs on one unit."""
 
-    duration: Duration
+    duration: Duration = 0
     duration_per_size: Duration = 0
     min_batch: Amount = 0
-    max_batch: PositiveAmount
+    max_batch: BatchLimit
+    # These replace the task's.
+    load_time: FlowTime | None = None
+    unload_time: FlowTime | None = None
+    size_step: PositiveAmount | None = None
 
     def time_for(self, size: float) -> int:
-        return self.duration + round(self.duration_per_size * size)
+        return self.duration + round(self.duration_per_size * size) or 1
+
+    @property
+    def usual_time(self) -> int:
+        """Of a full batch, or with no limit to its size of a small one."""
+        return self.time_for(self.max_batch if self.max_batch < LARGEST_AMOUNT else max(self.min_batch, 1))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.duration <= 0:
-            raise ValueError("the duration must be at least 1 ms")
+        if not (self.duration or self.duration_per_size):
+            raise ValueError("the duration must be at least 1 ms, unless there is a duration_per_size")
         if self.min_batch > self.max_batch:
             raise ValueError(f"min_batch {self.min_batch:g} is above max_batch {self.max_batch:g}")
         return self
@@ -117,6 +134,31 @@ class Task(Data):
     family: Name | None = None
     resources: dict[Name, PositiveAmount] = {}
     attended: bool = True  # false: it needs open time only to load and to unload
+    pausable: bool = False  # it stands still while its unit is closed
+    load_time: FlowTime = 0
+    unload_time: FlowTime = 0
+    size_step: PositiveAmount | None = None
+
+    def load_time_on(self, unit: str) -> int | Literal["throughout"]:
+        mode = self.units.get(unit)
+        return self.load_time if mode is None or mode.load_time is None else mode.load_time
+
+    def unload_time_on(self, unit: str) -> int | Literal["throughout"]:
+        mode = self.units.get(unit)
+        return self.unload_time if mode is None or mode.unload_time is None else mode.unload_time
+
+    def size_step_on(self, unit: str) -> float | None:
+        return self.units[unit].size_step or self.size_step
+
+    @model_validator(mode="after")
+    def _suits_its_units(self) -> Self:
+        for unit, mode in self.units.items():
+            load, step = self.load_time_on(unit), self.size_step_on(unit)
+            if load != "throughout" and load > mode.time_for(mode.max_batch):
+                raise ValueError(f"the load_time is part of the duration, but on {unit} it is longer")
+            if step and math.floor(mode.max_batch / step + 1e-9) * step < max(mode.min_batch, step) - 1e-9:
+                raise ValueError(f"{unit} takes no batch size that is a multiple of {step:g}")
+        return self
 
     @field_validator("inputs", "outputs")
     @classmethod
@@ -131,15 +173,22 @@ class Task(Data):
         return side
 
 
-class Resource(Data):
-    capacity: PositiveAmount
-
-
 class Delivery(Data):
     id: Name | None = None
     material: Name
     quantity: PositiveAmount
     time: Instant
+    tank: Name | None = None  # for a material that is kept in shared tanks
+
+
+class Costs(Data):
+    """Prices: of a `time_unit` for the first three, of an operation, and of an amount beyond the orders."""
+
+    lateness: Amount = 0
+    cleaning: Amount = 0
+    makespan: Amount = 0
+    operations: Amount = 0
+    surplus: Amount = 0
 
 
 class Plant(Data):
@@ -153,6 +202,9 @@ class Plant(Data):
     tasks: dict[Name, Task] = Field(min_length=1)
     resources: dict[Name, Resource] = {}
     deliveries: tuple[Delivery, ...] = ()
+    tanks: dict[Name, Tank] = {}
+    closed: ClosedDays = ()
+    costs: Costs | None = None
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -162,6 +214,53 @@ class Plant(Data):
     def unit_names(self) -> tuple[str, ...]:
         """Every unit. One with no rules of its own may be named by its tasks alone."""
         return tuple(dict.fromkeys([*self.units, *(u for task in self.tasks.values() for u in task.units)]))
+
+    @cached_property
+    def vessel_names(self) -> tuple[str, ...]:
+        return (*self.unit_names, *self.tanks)
+
+    @cached_property
+    def tanks_of(self) -> dict[str, list[str]]:
+        """The shared tanks that can hold each material."""
+        found: dict[str, list[str]] = {material: [] for material in self.materials}
+        for name, tank in self.tanks.items():
+            for material in found.keys() & tank.materials:
+                found[material].append(name)
+        return found
+
+    @cached_property
+    def storage(self) -> dict[str, Storage]:
+        def of(name: str, spec: Material) -> Storage:
+            if self.tanks_of[name]:
+                return "shared"
+            return "unit" if spec.drawn_down else "own" if spec.tank else "nowhere"
+
+        return {name: of(name, spec) for name, spec in self.materials.items()}
+
+    @cached_property
+    def is_routed(self) -> bool:
+        """Whether it matters which way material goes, or a flow takes time. Operations then name routes."""
+        return bool(
+            self.tanks
+            or any(spec.drawn_down or spec.same_unit for spec in self.materials.values())
+            or any(unit.feeds is not None for unit in self.units.values())
+            or any(
+                task.load_time_on(unit) or task.unload_time_on(unit)
+                for task in self.tasks.values()
+                for unit in task.units
+            )
+        )
+
+    @cached_property
+    def dates_goods(self) -> bool:
+        """Whether any order could refuse a lot as too old."""
+        return any(spec.max_early is not None or spec.shelf_life for spec in self.materials.values())
+
+    @cached_property
+    def timetabled(self) -> frozenset[str]:
+        """The resources that depend on the time of day: they have shifts, or users that pause."""
+        paused = (name for task in self.tasks.values() if task.pausable for name in task.resources)
+        return frozenset([*paused, *(name for name, spec in self.resources.items() if spec.shifts)])
 
     @cached_property
     def producers(self) -> dict[str, list[str]]:
@@ -181,6 +280,51 @@ class Plant(Data):
     def unit(self, name: str) -> Unit:
         return self.units.get(name, _PLAIN_UNIT)
 
+    def vessel(self, name: str) -> Vessel:
+        return self.units.get(name) or self.tanks.get(name) or _PLAIN_UNIT
+
+    def room(self, material: str, place: str) -> float:
+        """The capacity of a shared tank, of the unit that it is drawn down from, or of its own tank."""
+        if self.storage[material] == "shared":
+            return self.tanks[place].capacity if place in self.tanks else 0
+        return math.inf if self.storage[material] == "unit" else self.materials[material].tank
+
+    def tank_for(self, material: str, named: str | None) -> str:
+        """The shared tank that is meant, or "" for a material that uses none. Raises InputError."""
+        tanks = self.tanks_of[material]
+        if named is None and len(tanks) > 1:
+            raise InputError(f"{material} is kept in {', '.join(tanks)}; name the `tank`")
+        if named is not None and named not in tanks:
+            known = named in self.tanks
+            raise InputError(
+                f"{named} does not hold {material}" if known else unknown("tank", named, self.tanks)
+            )
+        return named or next(iter(tanks), "")
+
+    def can_pass(self, material: str, source: str, target: str) -> bool:
+        """From one unit or shared tank to another."""
+        if source == target or self.materials[material].same_unit:
+            return source == target
+        feeds = self.vessel(source).feeds
+        return feeds is None or target in feeds
+
+    def taker_on(self, unit: str, material: str) -> str:
+        """The task that a unit is taken for, once the material flows into it."""
+        tasks = self.consumers[material] or self.producers[material]
+        return next((name for name in tasks if unit in self.tasks[name].units), tasks[0])
+
+    def unload_lag(self, task: str, unit: str) -> int:
+        """From a batch's unload until its unit is empty."""
+        time = self.tasks[task].unload_time_on(unit) if self.is_routed else 0
+        return 0 if time == "throughout" else time
+
+    def may_wait(self, task: str, unit: str) -> bool:
+        """Whether a plan may leave the finished batch in its unit."""
+        spec = self.tasks[task]
+        if spec.unload_time_on(unit) == "throughout":
+            return False
+        return self.hold_in_units or any(self.materials[name].drawn_down for name in spec.outputs)
+
     def changed(self, **fields: Any) -> "Plant":
         """A copy with other fields, unvalidated. Unlike model_copy it drops cached look-ups."""
         return Plant.model_construct(**{name: getattr(self, name) for name in Plant.model_fields} | fields)
@@ -188,54 +332,32 @@ class Plant(Data):
     def in_time_units(self, duration: float) -> float:
         return duration / MILLISECONDS[self.time_unit]
 
-    def changeover(self, unit: str, before: str | None, after: str) -> int:
-        """Cleaning between two tasks: by task, else by family, else the default between families."""
+    def changeover(self, vessel: str, before: str | None, after: str) -> int:
+        """Cleaning between two tasks in a unit, or two materials in a tank. NEVER if it is forbidden.
+
+        It goes by name, else by family, else it is the default between families.
+        """
         if before is None:
             return 0
-        rules = self.unit(unit)
-        old, new = self.tasks[before].family or before, self.tasks[after].family or after
+        rules, old, new = self.vessel(vessel), before, after
+        if vessel not in self.tanks:
+            if self.is_routed and self._follows_in_place(before, after):
+                return 0
+            old, new = self.tasks[before].family or before, self.tasks[after].family or after
         for row in (rules.changeovers.get(before), rules.changeovers.get(old)):
             if row and (time := row.get(after, row.get(new))) is not None:
-                return time
-        return 0 if old == new else rules.default_changeover
+                return NEVER if time == "never" else max(time, rules.min_changeover)
+        return max(0 if old == new else rules.default_changeover, rules.min_changeover)
+
+    def _follows_in_place(self, before: str, after: str) -> bool:
+        taken = self.tasks[after].inputs
+        return any(name in taken and self.materials[name].same_unit for name in self.tasks[before].outputs)
 
     def stays_in_unit(self, before: str, after: str) -> bool:
         """Two steps with one vessel between them: a batch passes on where it is, which is no swap."""
         units = self.tasks[before].units
-        return len(units) == 1 and units.keys() == self.tasks[after].units.keys()
-
-    def broken_references(self) -> Iterator[tuple[Place, str]]:
-        families = {*self.tasks, *(task.family for task in self.tasks.values() if task.family)}
-        uses: list[tuple[Place, dict[str, float]]] = []
-        for name, task in self.tasks.items():
-            uses.append((("tasks", name, "resources"), task.resources))
-            for side in ("inputs", "outputs"):
-                for material in getattr(task, side):
-                    if material not in self.materials:
-                        yield ("tasks", name, side, material), unknown("material", material, self.materials)
-        for name, unit in self.units.items():
-            uses.append((("units", name, "cleaning_resources"), unit.cleaning_resources))
-            for before, row in unit.changeovers.items():
-                for keys in [(before,), *((before, after) for after in row)]:
-                    if keys[-1] not in families:
-                        place: Place = ("units", name, "changeovers", *keys)
-                        yield place, unknown("task or family", keys[-1], families)
-        for place, amounts in uses:
-            for name, amount in amounts.items():
-                if name not in self.resources:
-                    yield (*place, name), unknown("resource", name, self.resources)
-                elif amount > self.resources[name].capacity:
-                    yield (*place, name), f"needs {amount:g}, but there is {self.resources[name].capacity:g}"
-        ids: set[str | None] = set()
-        for index, delivery in enumerate(self.deliveries):
-            if delivery.material not in self.materials:
-                yield (
-                    ("deliveries", index, "material"),
-                    unknown("material", delivery.material, self.materials),
-                )
-            if delivery.id and delivery.id in ids:
-                yield ("deliveries", index, "id"), f"{delivery.id!r} is used twice"
-            ids.add(delivery.id)
+        only = len(units) == 1 and units.keys() == self.tasks[after].units.keys()
+        return only or self._follows_in_place(before, after)
 
     @field_validator("timezone")
     @classmethod
@@ -260,7 +382,7 @@ class Plant(Data):
         finally:
             bare_unit.reset(unit)
             local_zone.reset(zone)
-        if broken := [f"{'.'.join(map(str, place))}: {cause}" for place, cause in plant.broken_references()]:
+        if broken := [f"{'.'.join(map(str, place))}: {cause}" for place, cause in broken_references(plant)]:
             raise ValueError("\n".join(broken))
         return plant
 

@@ -1,16 +1,18 @@
 """What a planner is asked, and what it answers."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 from batchpilot.model.calendar import Calendar
-from batchpilot.model.operations import Lot, Operation, Outage, Shipment
+from batchpilot.model.equipment import Running
+from batchpilot.model.operations import Lot, Operation, Outage, Routes, Shipment
 from batchpilot.model.orders import Order, demand
-from batchpilot.model.plant import Plant
-from batchpilot.model.times import Instant
+from batchpilot.model.plant import Plant, middle_amounts
+from batchpilot.model.times import NEVER, Instant
 
 Method = Literal["best", "priority-rule"]
 Strategy = Literal["stability", "makespan"]
@@ -18,11 +20,19 @@ Strategy = Literal["stability", "makespan"]
 
 @dataclass(frozen=True, slots=True)
 class LastUse:
-    """What an empty unit last held."""
+    """What an empty unit or shared tank last held."""
 
-    task: str
+    task: str  # for a tank, the material
     free_from: Instant  # its unload, or the end of a cleaning already begun
     cleaned: int = 0  # the length of that cleaning; it serves any changeover up to as long
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """The batches in a vessel since its last periodic cleaning, with the one that it holds."""
+
+    batches: int
+    since: Instant
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +50,8 @@ class Problem:
 
     `committed` operations are released, running or holding, at most one to a unit. Their inputs have
     left `lots` already, and their start and finish stand. A plan lists them and chooses only their
-    unload, from `now` on, and as a last resort what they dispose of.
+    unload, from `now` on, the shared tanks that they will go to unless they flow there already, and as a
+    last resort what they dispose of. The outputs of one that is drawn down are what is left of them.
     """
 
     plant: Plant
@@ -48,21 +59,39 @@ class Problem:
     now: Instant
     lots: tuple[Lot, ...] = ()
     spoiled: dict[str, float] = field(default_factory=dict)  # written off, but still in the tank
+    spoiled_in: Routes = field(default_factory=dict)  # the same, for shared tanks
     committed: tuple[Operation, ...] = ()
+    loading: tuple[str, ...] = ()  # committed ones whose inputs still flow, and take room where they were
     last_use: dict[str, LastUse] = field(default_factory=dict)
+    runs: dict[str, Run] = field(default_factory=dict)
     bookings: tuple[Booking, ...] = ()
     outages: tuple[Outage, ...] = ()  # besides the maintenance in the plant file
     # The plan in force, as now predicted. A pinned one keeps its unit and size, and starts no earlier.
     previous: tuple[Operation, ...] = ()
     numbers_used: dict[str, int] = field(default_factory=dict)  # the highest n in an id "<task>-<n>"
+    live: bool = False  # batches may have run faster than planned
 
     @classmethod
     def at_origin(cls, plant: Plant, orders: Iterable[Order], origin: int) -> "Problem":
-        """An idle, clean plant with its initial stock."""
+        """The plant as its file gives it."""
         lots = [
             Lot(id=f"initial {name}", material=name, quantity=q, made=origin, arrives=origin, usable=origin)
             for name, material in plant.materials.items()
             if (q := material.initial) != "unlimited" and q > 0
+        ]
+        lots += [
+            Lot(
+                id=f"initial {name} in {tank}",
+                material=name,
+                quantity=q,
+                made=origin,
+                arrives=origin,
+                usable=origin,
+                tank=tank,
+            )
+            for tank, spec in plant.tanks.items()
+            for name, q in spec.initial.items()
+            if q > 0
         ]
         for number, delivery in enumerate(plant.deliveries, 1):
             # What came before the origin is part of the initial stock.
@@ -75,9 +104,29 @@ class Problem:
                         made=delivery.time,
                         arrives=delivery.time,
                         usable=delivery.time + plant.materials[delivery.material].quarantine,
+                        tank=plant.tank_for(delivery.material, delivery.tank),
                     )
                 )
-        return cls(plant=plant, orders=tuple(orders), now=origin, lots=tuple(lots))
+        running, numbers = [], Counter[str]()
+        for name, unit in plant.units.items():
+            if unit.running:
+                numbers[unit.running.task] += 1
+                running.append(_running(plant, name, unit.running, numbers[unit.running.task], origin))
+        return cls(
+            plant=plant,
+            orders=tuple(orders),
+            now=origin,
+            lots=tuple(lots),
+            committed=tuple(running),
+            last_use={
+                name: LastUse(unit.last_task, origin)
+                for name, unit in plant.units.items()
+                if unit.last_task and not unit.running
+            },
+            runs={op.unit: Run(1, op.start) for op in running}
+            | {lot.tank: Run(1, origin) for lot in lots if lot.tank and lot.id.startswith("initial ")},
+            numbers_used=dict(numbers),
+        )
 
     @cached_property
     def demand(self) -> dict[str, float]:
@@ -95,23 +144,56 @@ class Problem:
     def calendar(self) -> Calendar:
         return Calendar(self.plant, self.outages)
 
-    def first_cleaning(self, unit: str, task: str) -> tuple[int, int]:
-        """For a unit with nothing committed: when cleaning for `task` can begin, and how long it takes."""
-        last = self.last_use.get(unit)
+    def first_cleaning(self, vessel: str, task: str, least: int = 0) -> tuple[int, int]:
+        """For an empty vessel: when cleaning for a task, or a material, can begin, and how long it takes."""
+        last = self.last_use.get(vessel)
         if last is None:
             return self.now, 0
-        needed = self.plant.changeover(unit, last.task, task)
+        needed = max(least, self.plant.changeover(vessel, last.task, task))
         if needed <= last.cleaned:
             return last.free_from, 0
-        # Cleaning that needs no shared resource has been under way since the unload.
-        booked = self.plant.unit(unit).cleaning_resources
+        # Cleaning that needs no time of its own has been under way since the unload.
+        booked = self.plant.vessel(vessel).books_cleaning
         return max(last.free_from, self.now) if booked else last.free_from, needed
+
+    def fresh_from(self, order: Order) -> int:
+        """What the order takes was finished no earlier: by `max_early`, or where it can be by shelf life."""
+        spec = self.plant.materials[order.material]
+        if spec.max_early is not None:
+            return -NEVER if order.due is None else order.due - spec.max_early
+        needed = max(order.due or 0, order.earliest or 0)
+        return needed - spec.shelf_life if needed and spec.shelf_life else -NEVER
+
+    def leeway(self, material: str) -> int:
+        """By how much goods that exist, or are being made, may be older than that. No batch is made anew
+        only because it ran fast."""
+        if not (self.live and self.plant.dates_goods and material in self.demand):
+            return 0
+        tasks = (self.plant.tasks[name] for name in self.plant.producers[material])
+        return max((mode.usual_time // 2 for task in tasks for mode in task.units.values()), default=0)
 
     def life_left(self, material: str, made: int) -> float:
         """The last instant to use a lot that exists, or is being made, already."""
         spec = self.plant.materials[material]
         # A zero-wait batch that has had to wait is handed over late, with an alert.
         return made + spec.shelf_life if spec.shelf_life and spec.when_expired == "write-off" else math.inf
+
+
+def _running(plant: Plant, unit: str, running: Running, number: int, origin: int) -> Operation:
+    task, size = plant.tasks[running.task], running.size
+    duration = task.units[unit].time_for(size)
+    return Operation(
+        id=f"{running.task}-{number}",
+        task=running.task,
+        unit=unit,
+        status="running" if running.finish > origin else "holding",
+        size=size,
+        inputs=middle_amounts(task.inputs, size),
+        outputs=middle_amounts(task.outputs, size),
+        start=min(origin, running.finish - duration),
+        finish=running.finish,
+        unload=max(origin, running.finish),
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,8 +212,10 @@ class Plan:
     left_out: tuple[Shortfall, ...] = ()
     lower_bound: Instant | None = None  # no plan at all can end earlier
 
-    def end(self, now: int) -> int:
-        return max((operation.unload for operation in self.operations), default=now)
+    def end(self, problem: Problem) -> int:
+        """When the last unit is empty."""
+        lag = problem.plant.unload_lag
+        return max((op.unload + lag(op.task, op.unit) for op in self.operations), default=problem.now)
 
 
 @dataclass(frozen=True, kw_only=True)

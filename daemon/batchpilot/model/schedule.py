@@ -23,6 +23,7 @@ class OrderView(View):
     quantity: float
     due: Instant | None = None
     priority: float = 1
+    earliest: Instant | None = None
     status: Literal["open", "unplanned", "shipped", "cancelled"] = "open"
     shipped: float = 0
     completion: Instant | None = None  # predicted, or actual once shipped
@@ -69,7 +70,7 @@ class Schedule(View):
         return cls(
             plant=plant.name,
             origin=origin,
-            makespan=plant.in_time_units(plan.end(origin) - origin),
+            makespan=plant.in_time_units(plan.end(problem) - origin),
             lower_bound=None if plan.lower_bound is None else plant.in_time_units(plan.lower_bound - origin),
             operations=tuple(sorted(plan.operations, key=lambda op: (op.start, op.unit))),
             orders=tuple(
@@ -99,6 +100,23 @@ class UnitView(View):
     waits_for: tuple[str, ...] = ()  # what holds up the unload, or else the next start
     until: Instant | None = None  # the expected end of a repair, cleaning or closed time
     valid_until: Instant | None = None  # the last instant at which the released start may be made
+
+
+TankStatus = Literal["empty", "filling", "holding", "emptying", "cleaning", "down", "closed"]
+
+
+class TankView(View):
+    tank: str
+    revision: int
+    state: TankStatus
+    instruction: str
+    material: str | None = None
+    level: float = 0  # by the facts reported
+    capacity: float
+    usable_from: Instant | None = None  # while it is in quarantine
+    expires: Instant | None = None
+    next: Operation | None = None  # that fills it, or draws from it
+    until: Instant | None = None  # the expected end of a repair, cleaning or maintenance
 
 
 class Alert(View):
@@ -136,6 +154,7 @@ class Overview(View):
     time: Instant
     schedule: Schedule
     units: tuple[UnitView, ...] = ()
-    stock: dict[str, float] = {}  # in each tank now
+    shared_tanks: tuple[TankView, ...] = ()
+    stock: dict[str, float] = {}  # of each material now
     alerts: tuple[Alert, ...] = ()  # the latest first
     forecast: Forecast | None = None

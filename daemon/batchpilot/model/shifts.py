@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
 from batchpilot.model.times import DAY, Span, is_skipped, parse_instant, to_datetime
@@ -60,20 +60,25 @@ def open_spans(shifts: Iterable[str], zone: tzinfo, start: int, end: int) -> lis
     """Open time from a day before `start` to a day after `end`. Shifts follow the wall clock."""
     first = datetime.combine(to_datetime(start, zone).date(), time()) - timedelta(days=2)
     days = [first + timedelta(days=n) for n in range((end - start) // DAY + 5)]
-
-    def at(midnight: datetime, minutes: int) -> int:
-        moment = midnight + timedelta(minutes=minutes)
-        # A time that the clocks skip comes when they jump; one that they repeat comes the first time.
-        while is_skipped(moment, zone):
-            moment += timedelta(minutes=1)
-        return parse_instant(moment, zone) if moment.year >= 1970 else 0
-
     return merged(
-        Span(at(day, shift.opens), at(day, shift.closes))
+        Span(_at(day, shift.opens, zone), _at(day, shift.closes, zone))
         for shift in map(parse_shift, shifts)
         for day in days
         if day.weekday() in shift.weekdays
     )
+
+
+def whole_days(days: Iterable[date], zone: tzinfo) -> list[Span]:
+    midnights = (datetime.combine(day, time()) for day in days)
+    return merged(Span(_at(midnight, 0, zone), _at(midnight, 1440, zone)) for midnight in midnights)
+
+
+def _at(midnight: datetime, minutes: int, zone: tzinfo) -> int:
+    moment = midnight + timedelta(minutes=minutes)
+    # A time that the clocks skip comes when they jump; one that they repeat comes the first time.
+    while is_skipped(moment, zone):
+        moment += timedelta(minutes=1)
+    return parse_instant(moment, zone) if moment.year >= 1970 else 0
 
 
 def longest_opening(shifts: tuple[str, ...]) -> float:

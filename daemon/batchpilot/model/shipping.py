@@ -8,32 +8,39 @@ from dataclasses import replace
 from functools import partial
 from itertools import accumulate, permutations
 
-from batchpilot.model.movements import Ledger, ledgers
+from batchpilot.model.lots import left_over
+from batchpilot.model.movements import Inflow, Ledger, Store, ledgers, stores
 from batchpilot.model.operations import Shipment
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import Plan, Problem, Shortfall
 from batchpilot.model.times import NEVER
-from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.model.tolerances import DUST, TOLERANCE
 
 Totals = list[tuple[int, float]]  # by time, an amount that has left in all
 
 
 def shipments(problem: Problem, plan: Plan) -> tuple[Shipment, ...]:
-    """Each order ships as soon as usable stock that no operation needs covers it.
+    """Each order ships as soon as it may, and usable stock that no operation needs covers it.
 
     It goes in parts if the tank needs room by then, or the material has a shelf life.
     An order that is left out takes only what the tank has no room for.
     """
-    stock = ledgers(problem, Plan(operations=plan.operations, written_off=plan.written_off))
+    stock: dict[str, list[Store]] = defaultdict(list)
+    for store in stores(problem, Plan(operations=plan.operations, written_off=plan.written_off)):
+        stock[store.material].append(store)
     left_out = {shortfall.order for shortfall in plan.left_out}
     wanted: dict[str, list[Order]] = defaultdict(list)
     for order in problem.orders:
         wanted[order.material].append(order)
     found: list[Shipment] = []
     for name, orders in wanted.items():
-        material = problem.plant.materials[name]
-        spare = _spare(stock[name], problem.now) if name in stock else [(problem.now, math.inf)]
-        excess = overflows(stock[name], material.tank) if name in stock else []
+        material, places = problem.plant.materials[name], stock[name]
+        if _lots_matter(problem, orders, places):
+            found += _lot_by_lot(problem, [order for order in orders if order.id not in left_out], places)
+            continue
+        ledger = places[0].ledger if places else Ledger()
+        spare = [(problem.now, math.inf)] if material.unlimited else _spare(ledger, problem.now)
+        excess = overflows(ledger, material.tank)
         planned = _sequence([order for order in orders if order.id not in left_out], spare)
         found += _filling(planned, spare, excess, perishes=material.shelf_life is not None)
         unplanned = sorted((order for order in orders if order.id in left_out), key=urgency)
@@ -45,24 +52,21 @@ def overflows(ledger: Ledger, tank: float) -> Totals:
     """The unloads that overfill the tank, spoiled stock included, and by how much."""
     if tank == math.inf:
         return []
-    change: dict[int, float] = defaultdict(float)
-    for lot in ledger.inflows:
-        change[lot.arrives] += lot.quantity
-    for draw in ledger.outflows:
-        change[draw.time] -= draw.quantity
-    unloads = {lot.arrives for lot in ledger.inflows if lot.node[0] == "unload"}
+    change = ledger.room_changes()
+    unloads = {lot.arrives for lot in ledger.inflows if lot.needs_room}
     times, room = sorted(change), tank - ledger.spoiled
     levels = zip(times, accumulate(change[time] for time in times), strict=True)
     return [(time, level - room) for time, level in levels if time in unloads and level > room + TOLERANCE]
 
 
 def making_room(problem: Problem, plan: Plan) -> tuple[Shipment, ...]:
-    """The shipments of those materials whose tanks would overflow without them."""
+    """The shipments that bind operations: they make room in a tank, or want goods that are fresh."""
     materials = problem.plant.materials
     limited = {part.material for part in plan.shipments if materials[part.material].tank < math.inf}
     stock = ledgers(problem, replace(plan, shipments=())) if limited else {}
-    full = {name for name in limited if overflows(stock[name], materials[name].tank)}
-    return tuple(part for part in plan.shipments if part.material in full)
+    binding = {name for name in limited if overflows(stock[name], materials[name].tank)}
+    binding |= {order.material for order in problem.orders if problem.fresh_from(order) > problem.now}
+    return tuple(part for part in plan.shipments if part.material in binding or part.source)
 
 
 def completions(shipped: Iterable[Shipment], left_out: Iterable[Shortfall] = ()) -> dict[str, int]:
@@ -88,13 +92,15 @@ def _filling(orders: list[Order], spare: Totals, excess: Totals, *, perishes: bo
         if last == len(spare):
             return
         in_parts = perishes or any(
-            time <= spare[last][0] and over > gone + TOLERANCE for time, over in excess
+            time <= _allowed(order, spare[last][0]) and over > gone + TOLERANCE for time, over in excess
         )
         for index in range(_step_reaching(spare, gone) if in_parts else last, last + 1):
             time, available = spare[index]
             part = (goal if index == last else available) - gone
             if part > TOLERANCE or index == last:
-                yield Shipment(order=order.id, material=order.material, quantity=part, time=time)
+                yield Shipment(
+                    order=order.id, material=order.material, quantity=part, time=_allowed(order, time)
+                )
                 gone += part
 
 
@@ -103,9 +109,60 @@ def _relieving(orders: list[Order], spare: Totals, excess: Totals, gone: float) 
         goal = gone + order.quantity
         for time, over in excess:
             _, available = spare[max(0, bisect_right(spare, time, key=lambda step: step[0]) - 1)]
-            if (part := min(over, available, goal) - gone) > TOLERANCE:
+            if (part := min(over, available, goal) - gone) > TOLERANCE and time == _allowed(order, time):
                 yield Shipment(order=order.id, material=order.material, quantity=part, time=time)
                 gone += part
+
+
+def _allowed(order: Order, time: int) -> int:
+    return max(time, order.earliest or 0)
+
+
+def _turn(order: Order) -> tuple[int, int, float]:
+    due, priority = urgency(order)
+    return due, order.earliest or 0, priority
+
+
+def _lots_matter(problem: Problem, orders: list[Order], places: list[Store]) -> bool:
+    """Whether the material lies in several places, or some of it is too old for some order."""
+    if any(store.place for store in places):
+        return True
+    fresh = max(map(problem.fresh_from, orders))
+    return fresh > -NEVER and any(lot.made < fresh for store in places for lot in store.ledger.inflows)
+
+
+def _lot_by_lot(problem: Problem, orders: list[Order], places: list[Store]) -> Iterator[Shipment]:
+    """By due date, each order takes the oldest lots that are fresh enough for it.
+
+    With no `max_early` that is only a wish. An order that it would make late takes what is left.
+    """
+    name, orders = places[0].material, sorted(orders, key=_turn)
+    spec, storage = problem.plant.materials[name], problem.plant.storage[name]
+    spare = (lot for store in places if storage != "unit" for lot in left_over(store.ledger))
+    lots = sorted(spare, key=lambda lot: (lot.usable, lot.made))
+    left, needed = [lot.quantity for lot in lots], {order.id: order.quantity for order in orders}
+    taken: dict[str, list[tuple[Inflow, float]]] = defaultdict(list)
+    is_wish = spec.max_early is None
+    for insists in (True, False) if is_wish else (True,):
+        for order in orders:
+            fresh = problem.fresh_from(order)
+            for index, lot in enumerate(lots):
+                if needed[order.id] <= TOLERANCE:
+                    break
+                suits = lot.made + lot.leeway >= fresh and not (is_wish and lot.usable > (order.due or NEVER))
+                if left[index] > DUST and (suits or not insists):
+                    part = min(left[index], needed[order.id])
+                    left[index], needed[order.id] = left[index] - part, needed[order.id] - part
+                    taken[order.id].append((lot, part))
+    in_parts = spec.shelf_life is not None or any(store.capacity < math.inf for store in places)
+    for order in (order for order in orders if needed[order.id] <= TOLERANCE and taken[order.id]):
+        whole = max(lot.usable for lot, _ in taken[order.id])
+        parts: dict[tuple[int, str, bool], float] = defaultdict(float)
+        for lot, part in taken[order.id]:
+            time = _allowed(order, max(problem.now, lot.usable if in_parts else whole))
+            parts[time, lot.place, lot.made + lot.leeway < problem.fresh_from(order)] += part
+        for (time, place, stale), part in parts.items():
+            yield Shipment(order=order.id, material=name, quantity=part, time=time, source=place, stale=stale)
 
 
 def urgency(order: Order) -> tuple[int, float]:
@@ -135,10 +192,10 @@ def _sequence(orders: list[Order], steps: Totals) -> list[Order]:
         done = {}
         for order in sequence:
             gone += order.quantity
-            done[order.id] = steps[min(_step_reaching(steps, gone), len(steps) - 1)][0]
+            done[order.id] = _allowed(order, steps[min(_step_reaching(steps, gone), len(steps) - 1)][0])
         return weighted_lateness(sequence, done)
 
-    orders = sorted(orders, key=urgency)
+    orders = sorted(orders, key=_turn)
     width = 4 if len(orders) <= 8 else 2
     for _ in range(min(len(orders), 20) if lateness(orders, 0) else 0):
         gone, before = 0.0, list(orders)

@@ -1,4 +1,4 @@
-"""What binds the times of a plan's steps beside its links: calendars, shelf lives and waits in units."""
+"""What binds a plan's steps beside its links: calendars, crews, shelf lives and waits in units."""
 
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
@@ -6,10 +6,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from batchpilot.model.calendar import Calendar
+from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
-from batchpilot.model.problem import Problem
+from batchpilot.model.problem import Booking, Problem
 from batchpilot.model.times import NEVER
-from batchpilot.network.steps import OperationSteps, Steps
+from batchpilot.network.crews import Need, Taken
+from batchpilot.network.steps import OperationSteps, StaySteps, Steps
 
 _MOST_MEETINGS = 100  # tries to find an instant that suits all the units of one transfer
 
@@ -18,7 +20,7 @@ Limits = dict[int, list[tuple[int, int]]]  # the same, by the first step
 
 
 class Handling(NamedTuple):
-    """A load of `task`, which then runs for `duration`; or with no task, an unload."""
+    """A load of `task`, which runs for `duration`. With no task, a cleaning so long, or else an unload."""
 
     unit: str
     task: str | None = None
@@ -26,12 +28,14 @@ class Handling(NamedTuple):
 
     def earliest(self, calendar: Calendar, time: int) -> int:
         if self.task is None:
+            if self.duration:
+                return calendar.earliest_cleaning(self.unit, time, self.duration)
             return calendar.next_open(self.unit, time)
         return calendar.earliest_start(self.unit, self.task, time, self.duration)
 
     def latest(self, calendar: Calendar, time: int) -> int:
         if self.task is None:
-            return calendar.closes(self.unit, time)
+            return calendar.closes(self.unit, time) - self.duration
         return calendar.latest_start(self.unit, self.task, time, self.duration)
 
 
@@ -62,7 +66,14 @@ class Network:
     known: list[int | None]  # the time of each step that has happened, or is not ours to choose
     floors: dict[int, int] = field(default_factory=dict)
     transfers: dict[int, list[Handling]] = field(default_factory=dict)  # on units that are not always open
-    stays: dict[int, list[tuple[int, str]]] = field(default_factory=dict)  # an unload's start, and its unit
+    stays: dict[int, list[tuple[int, str]]] = field(
+        default_factory=dict
+    )  # by an end: a beginning, and the vessel
+    pausing: dict[int, Handling] = field(
+        default_factory=dict
+    )  # by finish, the load of a batch that can pause
+    needs: dict[int, list[Need]] = field(default_factory=dict)  # of resources that have no links
+    in_use: dict[str, list[Taken]] = field(default_factory=dict)  # the same, by what has begun
     limits: Limits = field(default_factory=dict)
     begun: set[int] = field(default_factory=set)  # starts that are released or made, and so past holding back
 
@@ -84,28 +95,76 @@ class Network:
         for op in problem.previous:
             if op.pinned:
                 network.wait(steps.step_of.get(("start", op.id)), op.start)
-        network.add_calendars(steps.operations.values(), ())
+        network.add_rules(problem.plant, steps, ())
+        network.add_under_way(problem.plant, problem.committed, problem.bookings)
         return network
 
     def wait(self, step: int | None, time: int) -> None:
         if step is not None and time > self.floors.get(step, self.now):
             self.floors[step] = time
 
-    def add_calendars(self, operations: Iterable[OperationSteps], begun: Container[str]) -> None:
-        """For operations that are still to be unloaded. Those that have `begun` can no longer be put off."""
-        for each in operations:
-            if not self.calendar.always(unit := each.op.unit):
-                self.transfers.setdefault(each.unload, []).append(Handling(unit))
-                if each.start is not None and each.op.id not in begun:
-                    self.transfers.setdefault(each.start, []).append(
-                        Handling(unit, each.op.task, each.duration)
-                    )
-                    self.stays.setdefault(each.unload, []).append((each.start, unit))
+    def add_rules(self, plant: Plant, steps: Steps, out: Container[str]) -> None:
+        """Calendars, crews and orders' dates. Set `begun` first. Batches that are `out` need no unload."""
+        for step, time in steps.not_before:
+            self.wait(step, time)
+        for vessel, sequence in steps.stays.items():
+            is_restricted = not self.calendar.always(vessel)
+            for each in sequence if is_restricted or plant.timetabled else ():
+                self._add_stay(plant, each, is_restricted)
+        for name, batch in steps.operations.items():
+            if name not in out and (plant.timetabled or not self.calendar.always(batch.op.unit)):
+                self._add_batch(plant, batch)
+
+    def add_under_way(self, plant: Plant, batches: Iterable[Operation], bookings: Iterable[Booking]) -> None:
+        for op in batches if plant.timetabled else ():
+            for need in _needs(plant, plant.tasks[op.task].resources, 0, op.unit, op.task):
+                uses = need.spans(self.calendar, min(op.start, self.now), op.finish)
+                self.in_use.setdefault(need.resource, []).extend(uses)
+        for booking in bookings:
+            if booking.resource in plant.timetabled:
+                self.in_use.setdefault(booking.resource, []).append((booking.until, self.now, booking.amount))
+
+    def _is_open(self, step: int) -> bool:
+        return self.known[step] is None and step not in self.begun
+
+    def _add_stay(self, plant: Plant, each: StaySteps, is_restricted: bool) -> None:
+        name = each.stay.vessel
+        if each.clean is not None and self._is_open(each.clean):
+            if plant.vessel(name).cleaning_attended and is_restricted:
+                self.transfers.setdefault(each.clean, []).append(Handling(name, None, each.cleaning))
+            if needs := _needs(plant, plant.vessel(name).cleaning_resources, each.cleaning, name, None):
+                self.needs.setdefault(each.clean, []).extend(needs)
+        for begin in filter(self._is_open, each.begins) if self.calendar.blocked[name] else ():
+            for end in (*each.ends, begin):
+                self.stays.setdefault(end, []).append((begin, name))
+
+    def _add_batch(self, plant: Plant, each: OperationSteps) -> None:
+        op, task, is_restricted = each.op, plant.tasks[each.op.task], not self.calendar.always(each.op.unit)
+        if is_restricted:
+            self.transfers.setdefault(each.unload, []).append(Handling(op.unit))
+        if each.start is None or not self._is_open(each.start):
+            return
+        if is_restricted:
+            self.transfers.setdefault(each.start, []).append(
+                load := Handling(op.unit, op.task, each.duration)
+            )
+            if task.pausable:
+                self.pausing[each.finish] = load
+        if needs := _needs(plant, task.resources, each.duration, op.unit, op.task):
+            self.needs.setdefault(each.start, []).extend(needs)
 
     def add_limits(self, limits: Iterable[Limit]) -> None:
         self.limits = dict(self.limits)  # the table may be shared
         for step, start, lag in limits:
             self.limits[step] = [*self.limits.get(step, ()), (start, lag)]
+
+
+def _needs(plant: Plant, amounts: dict[str, float], duration: int, unit: str, task: str | None) -> list[Need]:
+    return [
+        Need(name, amount, duration, unit, task)
+        for name, amount in amounts.items()
+        if name in plant.timetabled
+    ]
 
 
 def waiting_limits(plant: Plant, steps: Steps, lead: float | None) -> Limits:
@@ -120,15 +179,19 @@ def waiting_limits(plant: Plant, steps: Steps, lead: float | None) -> Limits:
         if batch and batch.start is not None and step is not None:
             limits.setdefault(step, []).append((batch.start, -batch.duration - round(most_before)))
 
-    for _, life, _, producer, consumers in steps.perishables:
+    for _, life, _, producer, consumers, _ in steps.perishables:
         if producer and (life or lead is not None):
             for consumer in consumers:
                 finishes(producer, consumer.start, life or (lead or 0) * producer.duration)
     # Lots keep their order of age, or one that nobody takes might come to lie first, and spoil.
     for older, younger in pairwise(steps.perishables):
-        if older.producer and older.material == younger.material and older.life:
+        if (
+            older.producer
+            and (older.material, older.place) == (younger.material, younger.place)
+            and older.life
+        ):
             finishes(younger.producer, older.producer.finish, 0)
-    if lead is not None and not plant.hold_in_units:
-        for batch in steps.operations.values():
+    for batch in steps.operations.values() if plant.is_routed or not plant.hold_in_units else ():
+        if lead is not None and not plant.may_wait(batch.op.task, batch.op.unit):
             finishes(batch, batch.unload, lead * batch.duration)
     return limits

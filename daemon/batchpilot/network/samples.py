@@ -28,10 +28,22 @@ def sampled_times(network: Network, runs: Mapping[int, Samples], count: int) -> 
             arcs[finish] = [(start, run) for start, _ in arcs[finish]]
         else:
             known[finish] = network.now + run
-    floors = earliest_times(network).floors if network.limits or network.stays else network.floors
-    sampled = replace(network, arcs=arcs, known=known, floors=floors, limits={}, stays={})
-    times = earliest_times(sampled, np.maximum, in_open_time).times
+    floors = (
+        earliest_times(network).floors if network.limits or network.stays or network.needs else network.floors
+    )
+    sampled = replace(network, arcs=arcs, known=known, floors=floors, limits={}, stays={}, needs={})
+    times = earliest_times(sampled, np.maximum, in_open_time, with_pauses).times
     return [time if np.ndim(time) else np.broadcast_to(time, count) for time in times]
+
+
+def with_pauses(calendar: Calendar, load: Handling, starts: Samples | int, ends: Samples | int) -> Samples:
+    """Each closed stretch that the samples reach puts off the ends of those that are at work then."""
+    begun, finishes = np.asarray(starts), np.array(ends)
+    for span in calendar.closed(load.unit, int(begun.min()), NEVER):
+        if not (to_come := (finishes > span.start) & (finishes < NEVER)).any():
+            break
+        finishes += np.where(to_come, np.maximum(0, span.end - np.maximum(begun, span.start)), 0)
+    return finishes
 
 
 def in_open_time(calendar: Calendar, transfer: list[Handling], times: Samples | int) -> Samples | int:

@@ -2,16 +2,18 @@
 
 import heapq
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import networkx as nx
 
+from batchpilot.model.flows import NOW, Node, emptied
 from batchpilot.model.links import Link, links
 from batchpilot.model.lots import pegs
-from batchpilot.model.movements import Inflow, Node, changeovers, ledgers
+from batchpilot.model.movements import Inflow, Store, stores
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.stays import Stay, changeovers, stays
 
 # Nodes that stand for other nodes, and so happen by themselves.
 _DERIVED = ("supply", "room")
@@ -22,16 +24,29 @@ class Deadlock(Exception):
 
 
 @dataclass(slots=True, eq=False)
+class StaySteps:
+    """A vessel is taken at the first of `begins`, and is free after the last of `ends`."""
+
+    stay: Stay
+    begins: list[int]
+    ends: list[int]
+    before: "StaySteps | None"
+    cleaning: int
+    clean: int | None  # if the cleaning has a time of its own
+
+
+@dataclass(slots=True, eq=False)
 class OperationSteps:
     """An operation that was under way when the plan was made has no start."""
 
     op: Operation
-    duration: int
-    cleaning: int
-    clean: int | None
+    duration: int  # of its work, without pauses
     start: int | None
     finish: int
     unload: int
+    emptied: int
+    stay: StaySteps
+    tanks: list[StaySteps] = field(default_factory=list)  # that it is the first to fill
 
 
 class Perishable(NamedTuple):
@@ -42,6 +57,7 @@ class Perishable(NamedTuple):
     made: int
     producer: OperationSteps | None
     consumers: list[OperationSteps]
+    place: str
 
 
 class Steps:
@@ -50,13 +66,18 @@ class Steps:
     def __init__(self, problem: Problem, plan: Plan, durations: Mapping[str, int] | None = None) -> None:
         """`durations`, by operation id, replace the plan's own."""
         committed = {op.id for op in problem.committed}
-        lengths = {op.id: op.finish - op.start for op in plan.operations} | dict(durations or {})
-        found = links(problem, plan) + [
+        lengths = {op.id: _work(problem, op) for op in plan.operations} | dict(durations or {})
+        taken = stays(problem, plan)
+        found = links(problem, plan, taken) + [
             Link(("start", op.id), ("finish", op.id), lengths[op.id], "batch", op.id)
             for op in plan.operations
             if op.id not in committed
         ]
-        groups = _condense(found, _planned_times(plan, committed))
+        planned = _planned_times(plan, committed)
+        for change in changeovers(problem, taken) if problem.plant.timetabled else ():
+            if change.duration and change.stay.op and problem.plant.vessel(change.stay.vessel).books_cleaning:
+                planned[change.stay.clean_node] = change.begins  # it books its crew in that turn
+        groups = _condense(found, planned)
         self.step_of = step_of = {node: step for step, group in enumerate(groups) for node in group}
         self.events = [[node for node in group if node[0] not in _DERIVED] for group in groups]
         self.links: list[list[Link]] = [[] for _ in groups]  # into each step
@@ -68,26 +89,70 @@ class Steps:
                 self.links[target].append(link)
                 self.arcs[target].append((source, link.lag))
                 self.successors[source].append(target)
-        cleanings = {change.operation.id: change.duration for change in changeovers(problem, plan.operations)}
+        self.stays = _stay_steps(problem, taken, step_of)
+        opened = [each for sequence in self.stays.values() for each in sequence if each.stay.op]
+        in_units = {each.stay.name: each for each in opened if not each.stay.in_tank}
         self.operations = {
             op.id: OperationSteps(
                 op,
                 lengths[op.id],
-                cleanings.get(op.id, 0),
-                step_of.get(("clean", op.id)),
                 step_of.get(("start", op.id)),
                 step_of["finish", op.id],
                 step_of["unload", op.id],
+                step_of[emptied(problem.plant, op).node],
+                in_units[op.id],
             )
             for op in sorted(plan.operations, key=lambda op: op.start)
         }
+        for each in opened:
+            if each.stay.in_tank and each.stay.op:
+                self.operations[each.stay.op.id].tanks.append(each)
         left_out = {shortfall.order for shortfall in plan.left_out}
         self.completions = {
             shipment.order: step_of["ship", str(index)]
             for index, shipment in enumerate(plan.shipments)
             if shipment.order not in left_out
         }
-        self.perishables = list(_perishables(problem, plan, self.operations))
+        plant = problem.plant
+        matters = plant.dates_goods or any(spec.shelf_life == 0 for spec in plant.materials.values())
+        stock = list(stores(problem, plan)) if matters else []
+        self.perishables = list(_perishables(problem, stock, self.operations))
+        self.not_before = list(self._dates(problem, plan, stock))  # each a step and a time
+
+    def _dates(self, problem: Problem, plan: Plan, stock: list[Store]) -> Iterator[tuple[int, int]]:
+        """An order ships no sooner than it may, and its goods are not made too early."""
+        earliest = {order.id: order.earliest for order in problem.orders if order.earliest}
+        for index, part in enumerate(plan.shipments) if earliest else ():
+            yield self.step_of["ship", str(index)], earliest.get(part.order, 0)
+        for *_, ledger in stock:
+            for lot, draw in pegs(ledger) if any(x.made_after > problem.now for x in ledger.outflows) else ():
+                own = self.operations[lot.node[1]] if lot.node[0] == "unload" else None
+                if own and own.start is not None:
+                    yield own.start, min(own.op.start, draw.made_after - own.duration)
+
+
+def _work(problem: Problem, op: Operation) -> int:
+    if not problem.plant.tasks[op.task].pausable:
+        return op.finish - op.start
+    return sum(
+        span.end - span.start for span in problem.calendar.working(op.unit, op.task, op.start, op.finish)
+    )
+
+
+def _stay_steps(
+    problem: Problem, taken: dict[str, list[Stay]], step_of: dict[Node, int]
+) -> dict[str, list[StaySteps]]:
+    cleanings = {change.stay: change.duration for change in changeovers(problem, taken)}
+    found: dict[str, list[StaySteps]] = {vessel: [] for vessel in taken}
+    for vessel, sequence in taken.items():
+        before = None
+        for stay in sequence:
+            begins = [step_of[node] for _, node in stay.begins if node in step_of and node != NOW]
+            ends = [step_of[node] for _, node in stay.ends if node in step_of and node != NOW]
+            clean = step_of.get(stay.clean_node)
+            before = StaySteps(stay, begins, ends, before, cleanings.get(stay, 0), clean)
+            found[vessel].append(before)
+    return found
 
 
 def _planned_times(plan: Plan, committed: set[str]) -> dict[Node, int]:
@@ -103,7 +168,11 @@ def _planned_times(plan: Plan, committed: set[str]) -> dict[Node, int]:
 def _may_loop(link: Link, planned: dict[Node, int]) -> bool:
     """A cycle has length zero and lies within one instant, so most links need not be searched for one."""
     before, after = planned.get(link.before), planned.get(link.after)
-    return not link.lag and link.cause != "batch" and (before is None or after is None or before >= after)
+    return (
+        not link.lag
+        and link.cause not in ("batch", "flow")
+        and (before is None or after is None or before >= after)
+    )
 
 
 def _condense(found: list[Link], planned: dict[Node, int]) -> list[list[Node]]:
@@ -144,10 +213,12 @@ def _condense(found: list[Link], planned: dict[Node, int]) -> list[list[Node]]:
     return groups
 
 
-def _perishables(problem: Problem, plan: Plan, operations: dict[str, OperationSteps]) -> Iterator[Perishable]:
+def _perishables(
+    problem: Problem, stock: list[Store], operations: dict[str, OperationSteps]
+) -> Iterator[Perishable]:
     """The lots of each material that batches draw on, by age."""
     lives = {name: m.shelf_life for name, m in problem.plant.materials.items() if m.shelf_life is not None}
-    for name, ledger in ledgers(problem, plan).items() if lives else ():
+    for name, place, _, ledger in stock:
         if name not in lives or all(draw.node[0] == "ship" for draw in ledger.outflows):
             continue
         consumers: dict[Inflow, list[OperationSteps]] = {lot: [] for lot in ledger.inflows}
@@ -156,4 +227,4 @@ def _perishables(problem: Problem, plan: Plan, operations: dict[str, OperationSt
                 consumers[lot].append(operations[draw.node[1]])
         for lot in sorted(consumers, key=lambda lot: (lot.made, lot.usable)):
             producer = operations[lot.node[1]] if lot.node[0] == "unload" else None
-            yield Perishable(name, lives[name], lot.made, producer, consumers[lot])
+            yield Perishable(name, lives[name], lot.made, producer, consumers[lot], place)

@@ -1,15 +1,16 @@
-"""From bare timed batches to a whole plan: ids, cleaning and shipments."""
+"""From bare timed batches to a whole plan: ids, hand-overs, cleaning and shipments."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from difflib import SequenceMatcher
 
-from batchpilot.model.movements import by_unit, changeovers
+from batchpilot.model.flows import routed
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import shipments
-from batchpilot.model.times import Span
+from batchpilot.model.stays import by_unit, changeovers, stays
+from batchpilot.model.times import NEVER, Span
 
 _LONGEST_EXACT_MATCH = 40_000  # cells of the alignment table
 
@@ -24,15 +25,26 @@ def assemble(problem: Problem, operations: Iterable[Operation], like: Plan | Non
 
 def completed(problem: Problem, named: Sequence[Operation], like: Plan | None) -> Plan:
     """As `assemble`, for operations that keep their ids."""
-    cleaned = {op.id: op for op in named}
-    for _, op, earliest, duration in changeovers(problem, named):
-        # Cleaning starts at once, unless it waits for a shared resource.
-        booked = problem.plant.unit(op.unit).cleaning_resources
-        begins = op.cleaning.start if booked and op.cleaning else earliest
-        if (cleaning := Span(begins, begins + duration) if duration else None) != op.cleaning:
-            cleaned[op.id] = replace(op, cleaning=cleaning)
-    plan = replace(like or Plan(operations=()), operations=tuple(cleaned.values()))
-    return replace(plan, shipments=shipments(problem, plan))
+    plan = replace(like or Plan(operations=()), operations=tuple(routed(problem, named)), shipments=())
+    if problem.plant.tanks:
+        plan = replace(plan, shipments=shipments(problem, plan))  # they may empty a tank
+    spans: dict[tuple[str, str], Span] = {}
+    for change in changeovers(problem, stays(problem, plan)):
+        stay = change.stay
+        if stay.op and 0 < change.duration < NEVER:
+            # Cleaning starts at once, unless it has a time of its own.
+            begins = change.begins if problem.plant.vessel(stay.vessel).books_cleaning else change.earliest
+            spans[stay.op.id, stay.vessel] = Span(begins, begins + change.duration)
+    plan = replace(plan, operations=tuple(_with_cleanings(problem, op, spans) for op in plan.operations))
+    return replace(plan, shipments=plan.shipments or shipments(problem, plan))
+
+
+def _with_cleanings(problem: Problem, op: Operation, spans: dict[tuple[str, str], Span]) -> Operation:
+    cleaning = op.cleaning if op.id in problem.committed_ids else spans.get((op.id, op.unit))
+    tanks = {tank: spans[op.id, tank] for to in op.targets.values() for tank in to if (op.id, tank) in spans}
+    if (cleaning, tanks) == (op.cleaning, op.tank_cleaning):
+        return op
+    return replace(op, cleaning=cleaning, tank_cleaning=tanks)
 
 
 def _named(problem: Problem, operations: list[Operation]) -> list[Operation]:

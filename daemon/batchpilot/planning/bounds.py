@@ -198,7 +198,6 @@ def _step(problem: Problem) -> int:
 def plant_lags(plant: Plant) -> Iterator[int]:
     """Every changeover, quarantine and shelf life."""
     for unit in plant.units.values():
-        yield unit.default_changeover
-        yield from (time for row in unit.changeovers.values() for time in row.values())
+        yield from unit.cleaning_times
     for material in plant.materials.values():
         yield from (material.quarantine, material.shelf_life or 0)

@@ -24,7 +24,7 @@ def figures(problem: Problem, plan: Plan) -> Figures:
         lateness=in_time_units(round(weighted_lateness(problem.orders, done))),
         cleaning=in_time_units(sum(span.end - span.start for span in cleanings)),
         surplus=round(_surplus(problem, plan), 3),
-        makespan=in_time_units(plan.end(problem.now) - problem.now),
+        makespan=in_time_units(plan.end(problem) - problem.now),
     )
 
 

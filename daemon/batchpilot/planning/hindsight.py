@@ -38,7 +38,7 @@ def with_hindsight(
         raise NotFound("no seed can be run with these durations and outages")
     # Leaving a batch out would give the later ones of its task other durations.
     incumbent = Incumbent(
-        problem, options, min(plans, key=lambda plan: plan.end(problem.now)), keeps_surplus=True
+        problem, options, min(plans, key=lambda plan: plan.end(problem)), keeps_surplus=True
     )
     _Hindsight(incumbent, factors).run(budget)
     return incumbent.best.plan

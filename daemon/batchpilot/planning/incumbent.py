@@ -68,12 +68,12 @@ class Incumbent:
             if bound <= self.problem.now and self.best.plan.operations:
                 return  # the solver had no time to find one
             # A plan that passes the check outranks any solver's claim.
-            if bound <= self.best.plan.end(self.problem.now):
+            if bound <= self.best.plan.end(self.problem):
                 self.bound = max(bound, self.bound or bound)
                 self._settle()
 
     def with_bound(self, plan: Plan) -> Plan:
-        valid = self.bound is not None and self.bound <= plan.end(self.problem.now)
+        valid = self.bound is not None and self.bound <= plan.end(self.problem)
         return replace(plan, lower_bound=self.bound if valid else None)
 
     def _announce(self) -> None:

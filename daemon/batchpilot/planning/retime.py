@@ -36,10 +36,13 @@ def left_shifted(problem: Problem, plan: Plan, durations: Mapping[str, int] | No
 
 def _moved(steps: OperationSteps, times: list[int]) -> Operation:
     op = steps.op
+    booked = {
+        each.stay.vessel: Span(times[each.clean], times[each.clean] + each.cleaning)
+        for each in (steps.stay, *steps.tanks)
+        if each.clean is not None
+    }
+    cleaning, tanks = booked.pop(op.unit, op.cleaning), op.tank_cleaning | booked
     if steps.start is None:
-        return replace(op, unload=times[steps.unload])
-    cleaning = (
-        op.cleaning if steps.clean is None else Span(times[steps.clean], times[steps.clean] + steps.cleaning)
-    )
+        return replace(op, unload=times[steps.unload], tank_cleaning=tanks)
     start, finish, unload = times[steps.start], times[steps.finish], times[steps.unload]
-    return replace(op, start=start, finish=finish, unload=unload, cleaning=cleaning)
+    return replace(op, start=start, finish=finish, unload=unload, cleaning=cleaning, tank_cleaning=tanks)

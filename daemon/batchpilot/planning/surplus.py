@@ -16,8 +16,9 @@ from itertools import islice
 import networkx as nx
 
 from batchpilot.model.check import violations
+from batchpilot.model.flows import Node
 from batchpilot.model.lots import pegs
-from batchpilot.model.movements import Ledger, Node, Outflow, ledgers
+from batchpilot.model.movements import Ledger, Outflow, ledgers
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.model.tolerances import TOLERANCE

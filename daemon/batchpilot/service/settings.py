@@ -14,8 +14,8 @@ from batchpilot.execution.policy import Policy
 from batchpilot.files.documents.formats import read_document
 from batchpilot.files.plants.reader import read_plant
 from batchpilot.gateways.settings import GatewaySettings
-from batchpilot.model.base import Data, InputError
-from batchpilot.model.plant import Plant, unknown
+from batchpilot.model.base import Data, InputError, unknown
+from batchpilot.model.plant import Plant
 from batchpilot.model.times import DAY, Duration, bare_unit
 from batchpilot.service.bus.broker_settings import BrokerSettings
 from batchpilot.service.bus.topics import Topics, checked_prefix

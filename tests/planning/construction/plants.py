@@ -72,7 +72,7 @@ def restarts(case, work, **options):
 
 
 def hours(plan):
-    return (plan.end(ORIGIN) - ORIGIN) / HOUR
+    return (max(op.unload for op in plan.operations) - ORIGIN) / HOUR
 
 
 def timeline(plan):

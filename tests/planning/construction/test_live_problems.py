@@ -111,7 +111,7 @@ def test_batches_for_a_cancelled_order_are_dropped():
 @pytest.mark.parametrize("seed", range(30))
 def test_a_breakdown_at_any_moment_gets_a_plan(seed):
     rng, (case, witness) = Random(seed), witnessed_case(seed)
-    now = rng.randrange(ORIGIN, witness.end(ORIGIN))
+    now = rng.randrange(ORIGIN, witness.end(case))
     repaired = rng.choice([NEVER, now + rng.randrange(1, 8 * HOUR)])
     live = interrupted(case, witness, now, rng.choice(case.plant.unit_names), repaired, rng.choice([1, 0.87]))
     options = {"method": rng.choice(["best", "priority-rule"]), "strategy": "stability", "partial": True}

@@ -57,6 +57,6 @@ def test_nothing_gets_later_and_any_durations_are_safe(seed):
     plan = assemble(case, witness.operations)
     shifted = left_shifted(case, plan)
     assert not violations(case, shifted)
-    assert shifted.end(case.now) <= plan.end(case.now)
+    assert shifted.end(case) <= plan.end(case)
     quicker = {op.id: (op.finish - op.start) * (5 + n % 6) // 10 for n, op in enumerate(plan.operations)}
     assert not violations(case, left_shifted(case, plan, quicker), executed=True)

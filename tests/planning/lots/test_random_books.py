@@ -30,7 +30,7 @@ def assert_every_list_is_feasible(problem, options=None):
         # What stays placed from list to list makes no difference.
         score = walk.placer.score(walk.current)
         assert score == Placer(first.tables).score(walk.current)
-        assert score.end == plan.end(problem.now) - problem.now
+        assert score.end == plan.end(problem) - problem.now
     return True
 
 

@@ -42,7 +42,7 @@ def test_work_is_split_to_fit_shifts():
     units = {"A": {"shifts": ["Mon-Fri 06:00-10:00"]}}
     plan = best(problem({"make": by_size("x", 1, 0.1, 500)}, {"x": 90}, units=units))
     assert sizes(plan) == [30, 30, 30]
-    assert plan.end(0) == at(52)
+    assert max(op.unload for op in plan.operations) == at(52)
 
 
 @pytest.mark.parametrize(("arrives", "complete", "batches"), [(400, 1, 1), (20, 20, 0)])

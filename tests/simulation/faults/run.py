@@ -49,7 +49,7 @@ class FaultyRun(Simulation):
         self.upsets = int(not scenario.exact or "skew" in self.faults)  # how much has not gone to plan
         self._agenda, self._under_way, self._replies, self._questions = [], {}, {}, set()
         self._clocks = {unit: self._clock_error() for unit in floor.vessels}
-        length = scenario.first_plan.end(self.origin) - self.origin + 1
+        length = scenario.first_plan.end(scenario.problem) - self.origin + 1
         self.calm = self.origin + 2 * length  # no fault begins later
         for name in (*MISHAPS, *SITE_MISHAPS):
             for _ in range(self.random.randint(1, 2) if name in self.faults else 0):

@@ -9,7 +9,7 @@ from batchpilot.execution.books.stock import StockBook, shifted
 from batchpilot.execution.books.units import UnitBook
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import KEPT
-from batchpilot.model.movements import Node
+from batchpilot.model.flows import Node
 from batchpilot.model.operations import Lot, Operation, Shipment, Status
 
 

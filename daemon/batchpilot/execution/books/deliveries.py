@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from batchpilot.execution.books.stock import shifted
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import GAUGING, KEPT
-from batchpilot.model.base import InputError
-from batchpilot.model.movements import Node
+from batchpilot.model.base import InputError, unknown
+from batchpilot.model.flows import Node
 from batchpilot.model.operations import Lot
-from batchpilot.model.plant import Plant, unknown
+from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Problem
 from batchpilot.model.tolerances import BOOKED
 

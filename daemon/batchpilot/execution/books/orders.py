@@ -5,10 +5,9 @@ from typing import Literal
 
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import WARNINGS
-from batchpilot.model.base import InputError
+from batchpilot.model.base import InputError, unknown
 from batchpilot.model.operations import Shipment
 from batchpilot.model.orders import Order
-from batchpilot.model.plant import unknown
 from batchpilot.model.problem import Shortfall
 from batchpilot.model.times import NEVER, format_duration
 from batchpilot.model.tolerances import BOOKED

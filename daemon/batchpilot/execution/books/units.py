@@ -4,10 +4,9 @@ from dataclasses import dataclass, field, replace
 
 from batchpilot.execution.context import Context, Part
 from batchpilot.execution.parameters import FLAPPING, WARNINGS
-from batchpilot.model.base import InputError
+from batchpilot.model.base import InputError, unknown
 from batchpilot.model.calendar import Calendar
 from batchpilot.model.operations import Outage
-from batchpilot.model.plant import unknown
 from batchpilot.model.problem import Booking, LastUse
 from batchpilot.model.times import NEVER
 

@@ -32,11 +32,13 @@ class OrderCommands:
                 raise InputError(
                     f"there is an order named {name!r} already; change that, or use another name"
                 )
-            return Order(id=name, **command.model_dump(include={"material", "quantity", "due", "priority"}))
+            return Order(
+                id=name, **command.model_dump(include={"material", "quantity", "due", "priority", "earliest"})
+            )
         state = self.orders.still_open(command.order)
-        fields = command.model_dump(include={"quantity", "due", "priority"}, exclude_none=True)
+        fields = command.model_dump(include={"quantity", "due", "priority", "earliest"}, exclude_none=True)
         if not fields:
-            raise InputError("give a new quantity, due date or priority")
+            raise InputError("give a new quantity, due date, earliest date or priority")
         if command.quantity is not None and command.quantity < state.shipped - BOOKED:
             raise InputError(f"{state.shipped:g} of order {command.order} has shipped already")
         return state.order.model_copy(update=fields)

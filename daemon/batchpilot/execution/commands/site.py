@@ -9,9 +9,8 @@ from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.replanning.requests import Requests
 from batchpilot.execution.telemetry.readings import Readings
 from batchpilot.model import commands
-from batchpilot.model.base import InputError
+from batchpilot.model.base import InputError, unknown
 from batchpilot.model.operations import Outage
-from batchpilot.model.plant import unknown
 
 
 def maintenance(books: Books, unit: str, start: int, end: int) -> Outage:

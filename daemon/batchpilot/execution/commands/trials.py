@@ -14,11 +14,10 @@ from batchpilot.execution.replanning.adoption import Adoption
 from batchpilot.execution.replanning.problem import Unfit, problem_now
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
 from batchpilot.model import commands
-from batchpilot.model.base import InputError
+from batchpilot.model.base import InputError, unknown
 from batchpilot.model.commands import AddOrder, ChangeOrder, OrderEffect, Pin, Reply, WhatIf, WhatIfResult
 from batchpilot.model.operations import Operation
 from batchpilot.model.orders import Order
-from batchpilot.model.plant import unknown
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import completions
 from batchpilot.model.times import NEVER, format_duration
@@ -191,7 +190,7 @@ class Trials:
             )
             for each in problem.orders
         ]
-        before, after = max(problem.now, prediction.end()), plan.end(problem.now)
+        before, after = max(problem.now, prediction.end()), plan.end(problem)
         parts = []
         for effect in effects:
             if effect.after is None:

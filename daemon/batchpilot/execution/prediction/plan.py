@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from batchpilot.execution.context import Context, Part, keep_latest
 from batchpilot.execution.parameters import KEPT
 from batchpilot.execution.prediction.progress import Baseline, Progress
-from batchpilot.model.movements import Node
+from batchpilot.model.flows import Node
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem

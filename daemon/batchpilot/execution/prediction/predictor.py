@@ -53,11 +53,11 @@ class Prediction:
         happened = progress.baseline.happened
         begun = {*batches, *happened.get("start", ())}
         out = {*happened.get("unload", ()), *(n for n, b in batches.items() if b.op.status == "unloading")}
-        network.add_calendars((each for name, each in steps.operations.items() if name not in out), begun)
         if lead not in self._limits:
             self._limits[lead] = waiting_limits(books.context.plant, steps, lead)
         network.limits = self._limits[lead]
         network.begun = {step for name in begun if (step := steps.step_of.get(("start", name))) is not None}
+        network.add_rules(books.context.plant, steps, out)
         return network
 
     def head(self, unit: str) -> OperationSteps | None:
@@ -88,11 +88,11 @@ class Prediction:
         assert own.start is not None
         op, times = self._shown.get(own.op.id, own.op), self.progress.times
         start, unload, pinned, cleaning = times[own.start], times[own.unload], op.id in self.pins, None
-        if own.cleaning:
+        if own.stay.cleaning:
             last = self.books.units[op.unit].last_use
             free = before.unload if before else last.free_from if last else self.books.context.now
-            begins = free if own.clean is None else times[own.clean]
-            cleaning = Span(begins, begins + own.cleaning)
+            begins = free if own.stay.clean is None else times[own.stay.clean]
+            cleaning = Span(begins, begins + own.stay.cleaning)
         finish = start + own.duration
         if (start, finish, unload, cleaning, pinned) != (
             op.start,
@@ -146,7 +146,7 @@ class Prediction:
                 free, cleaning = last.free_from, needed if needed > last.cleaned else 0
             else:
                 continue
-            network.wait(following.clean, free)
+            network.wait(following.stay.clean, free)
             network.wait(following.start, free + cleaning)
 
     def _wait_for_unloads(self, network: Network, overdue: dict[str, int]) -> None:
@@ -162,7 +162,7 @@ class Prediction:
         """A lot that is used at its last instant spoils at any delay. So a batch that is about to start
         waits a little longer, if no consumer and no order is the later for it."""
         steps, aims = self.progress.steps, []
-        for _, life, _, producer, consumers in steps.perishables:
+        for _, life, _, producer, consumers, _ in steps.perishables:
             if (
                 life
                 and producer

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from batchpilot.execution.context import Context
-from batchpilot.model.movements import Node
+from batchpilot.model.flows import Node
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.network.steps import OperationSteps, Steps
 

@@ -9,7 +9,7 @@ from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.releasing.guard import Obstacle, Transfer, obstacle
 from batchpilot.execution.replanning.requests import Requests
-from batchpilot.model.movements import Node
+from batchpilot.model.flows import Node
 from batchpilot.model.operations import Operation
 
 
@@ -142,7 +142,7 @@ class Releaser:
         batches, units = self.books.batches, self.books.units
         self.requests.plan_works()
         for op in transfer.cleanings:
-            units.clean(op.unit, self.plan.progress.steps.operations[op.id].cleaning)
+            units.clean(op.unit, self.plan.progress.steps.operations[op.id].stay.cleaning)
             self.plan.happened(("clean", op.id))
         started = batches.release(transfer.unloads, transfer.starts, transfer.shipments)
         if self.context.policy.assume_transfers:

@@ -8,11 +8,10 @@ from batchpilot.execution.parameters import KEPT
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.releasing.releaser import Releaser
 from batchpilot.execution.views.waits import waits_for, wanted
-from batchpilot.model.base import InputError
+from batchpilot.model.base import InputError, unknown
 from batchpilot.model.commands import Explain, Explanation, Reason
+from batchpilot.model.flows import Node
 from batchpilot.model.links import Link
-from batchpilot.model.movements import Node
-from batchpilot.model.plant import unknown
 from batchpilot.model.times import NEVER, format_duration
 
 

@@ -77,7 +77,7 @@ def open_work(prediction: Prediction, revision: int) -> OpenWork:
             drawn_step=consumer.start,
             life=life or context.tolerated_wait(producer.duration if producer else 0),
         )
-        for material, life, made, producer, consumers in steps.perishables
+        for material, life, made, producer, consumers, _ in steps.perishables
         for consumer in consumers
         if consumer.start is not None and is_open[consumer.start]
     ]

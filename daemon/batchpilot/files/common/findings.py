@@ -10,8 +10,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from batchpilot.files.common.limits import MOST_ERRORS
-from batchpilot.model.base import InputError
-from batchpilot.model.plant import Place
+from batchpilot.model.base import InputError, Place
 
 # A doubt is about how the file was read, so every command shows it. Only `check` gives advice.
 Level = Literal["error", "doubt", "advice"]

@@ -11,7 +11,7 @@ from batchpilot.files.common.findings import FileReport, reading
 from batchpilot.files.common.limits import DEEPEST_NESTING
 from batchpilot.files.common.text import decode, trimmed
 from batchpilot.files.documents.lines import places_in
-from batchpilot.model.plant import Place
+from batchpilot.model.base import Place
 
 DOCUMENT_SUFFIXES = (".toml", ".yaml", ".yml", ".json")
 

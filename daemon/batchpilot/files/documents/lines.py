@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections import Counter
 
 from batchpilot.files.common.text import trimmed
-from batchpilot.model.plant import Place
+from batchpilot.model.base import Place
 
 _TOKEN = re.compile(
     r'''"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\])*"|'{3}.*?'{3,5}|'[^']*'|#[^\n]*|[^\s\[\]{}=:,.#"']+|\S|\n''',

@@ -12,7 +12,7 @@ import yaml
 from batchpilot.files.common.findings import FileReport
 from batchpilot.files.common.limits import DEEPEST_NESTING, MOST_YAML_VALUES
 from batchpilot.files.common.text import trimmed
-from batchpilot.model.plant import Place
+from batchpilot.model.base import Place
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _NUMBER = re.compile(r"-?[0-9]{1,20}(\.[0-9]+)?")

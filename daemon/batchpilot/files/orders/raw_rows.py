@@ -10,7 +10,8 @@ from batchpilot.files.documents.formats import DOCUMENT_SUFFIXES, parse_document
 from batchpilot.files.tables.csv_text import parse_csv
 from batchpilot.files.tables.rows import HEADING_WITHIN, CellGrid, Columns, find_heading, hinted, records
 from batchpilot.files.values.spelling import described
-from batchpilot.model.plant import Place, Plant
+from batchpilot.model.base import Place
+from batchpilot.model.plant import Plant
 
 COLUMNS = Columns(
     required=("material", "quantity"),

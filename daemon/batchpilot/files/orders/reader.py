@@ -15,9 +15,9 @@ from batchpilot.files.values.dates import Dates
 from batchpilot.files.values.numbers import Numbers
 from batchpilot.files.values.spelling import Spelling, read_name, texts
 from batchpilot.files.values.validation import explained
-from batchpilot.model.base import MOST_OPERATIONS
+from batchpilot.model.base import MOST_OPERATIONS, unknown
 from batchpilot.model.orders import Order
-from batchpilot.model.plant import Plant, unknown
+from batchpilot.model.plant import Plant
 from batchpilot.model.times import parse_instant, to_datetime
 
 _TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "totaal", "totale"}

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from batchpilot.files.common.findings import FileReport, folded
-from batchpilot.model.plant import Place, Plant, closest, share_range
+from batchpilot.model.base import Place, closest
+from batchpilot.model.plant import Plant, share_range
 from batchpilot.model.shifts import longest_opening
 from batchpilot.model.times import format_duration
 from batchpilot.model.tolerances import TOLERANCE

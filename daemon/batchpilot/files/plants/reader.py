@@ -16,7 +16,9 @@ from batchpilot.files.plants.sheets import plant_from_sheets
 from batchpilot.files.values.spelling import read_keyword, read_name
 from batchpilot.files.values.tidy import Tidy
 from batchpilot.files.values.validation import explained
-from batchpilot.model.plant import Delivery, Material, Plant, Resource, Task, Unit, find_zone
+from batchpilot.model.equipment import Resource, Unit
+from batchpilot.model.plant import Delivery, Material, Plant, Task, find_zone
+from batchpilot.model.references import broken_references
 from batchpilot.model.times import TimeUnit
 
 
@@ -48,7 +50,7 @@ def load_plant(report: FileReport) -> Plant:
         for place, cause in faults.items():
             if not tidy.explains(place):
                 report.error(cause, place)
-        for place, cause in plant.broken_references() if plant.materials else ():
+        for place, cause in broken_references(plant) if plant.materials else ():
             if place not in faults:
                 report.error(cause, place)
     if not report.failed:

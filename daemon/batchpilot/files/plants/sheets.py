@@ -7,7 +7,8 @@ from typing import Any
 from batchpilot.files.common.findings import FileReport, folded
 from batchpilot.files.tables.rows import CellGrid, Columns, TableRecord, records
 from batchpilot.files.values.spelling import read_name
-from batchpilot.model.plant import Delivery, Material, Mode, Place, Plant, closest, unknown
+from batchpilot.model.base import Place, closest, unknown
+from batchpilot.model.plant import Delivery, Material, Mode, Plant
 
 _NEXT = "+"
 

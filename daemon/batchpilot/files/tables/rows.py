@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from batchpilot.files.common.findings import FileReport, folded
 from batchpilot.files.values.spelling import Hinted
-from batchpilot.model.plant import Place, closest
+from batchpilot.model.base import Place, closest
 
 HEADING_WITHIN = 50  # rows that hold something
 

@@ -19,7 +19,7 @@ from batchpilot.files.values.spelling import (
     texts,
     unwrapped,
 )
-from batchpilot.model.plant import Place, closest
+from batchpilot.model.base import Place, closest
 
 _Leaf = tuple[Place, FieldShape, object, Callable[[object], None]]
 

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from batchpilot.files.values.spelling import described
-from batchpilot.model.plant import Place
+from batchpilot.model.base import Place
 
 _BOUNDS = {
     "greater_than": ("gt", "above"),

@@ -41,7 +41,7 @@ class WindowCutter:
         if selection.earliest < ops[0].start:
             selection = replace(selection, earliest=min(selection.earliest, self._problem.now))
         if selection.latest > ops[-1].start:
-            selection = replace(selection, latest=max(selection.latest, plan.end(self._problem.now)))
+            selection = replace(selection, latest=max(selection.latest, plan.end(self._problem)))
         low = bisect_left(ops, selection.earliest, key=lambda op: op.start)
         high = bisect_right(ops, selection.latest, key=lambda op: op.start)
         if selection.rebatch and far:
@@ -62,7 +62,9 @@ class WindowCutter:
 
     def whole(self, plan: Plan) -> PlanWindow:
         ops, now = sorted(plan.operations, key=lambda op: op.start), self._problem.now
-        return self._window(plan, ops, ops[0].start, ops[-1].start, Selection(ops, now, plan.end(now), 0), 0)
+        return self._window(
+            plan, ops, ops[0].start, ops[-1].start, Selection(ops, now, plan.end(self._problem), 0), 0
+        )
 
     def _window(
         self, plan: Plan, ops: Operations, first: int, last: int, selection: Selection, overrun: int
@@ -77,7 +79,7 @@ class WindowCutter:
         later = [op for op in inner if op.start > selection.latest]
         movable = self._may_move([*later, *tail])
         loss = overrun if movable or not tail else 0
-        end = (max(op.unload for op in inner) if tail else plan.end(now)) + loss
+        end = (max(op.unload for op in inner) if tail else plan.end(self._problem)) + loss
         earliest, latest = max(begin, selection.earliest), selection.latest + loss
         free = {op.id for op in selection.free} - self._committed - self._pinned.keys()
         turns = Counter(op.task for op in head if op.id not in self._committed)

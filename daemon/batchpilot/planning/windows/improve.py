@@ -112,7 +112,7 @@ def _campaign(incumbent: Incumbent, budget: Budget) -> None:
     restart(rounds, planning.part(BEST.restart_seconds, share=BEST.restart_share))
     # Shelf lives, calendars or least sizes may keep any round from repeating well, so that is tried first.
     trial = repeated(problem, [rounds.best.plan], copies, planning)
-    if trial is None or trial.end(problem.now) - problem.now > BEST.campaign_trial * long.cost.length:
+    if trial is None or trial.end(problem) - problem.now > BEST.campaign_trial * long.cost.length:
         return
     _search(rounds, planning)
     latest = [rounds.best.plan, *(tie.plan for tie in list(rounds.ties)[-BEST.rounds_compared :])]

@@ -48,7 +48,7 @@ def _end(batches: WindowVariables, units: UnitRules, goal: Goal) -> Moment:
         return batches.shift
     terms, grid = batches.terms, batches.grid
     settled = max([0, grid.ceil(goal.floor), *(batch.unload.hint for batch in batches.head)])
-    end = terms.moment(settled, batches.end, grid.floor(batches.window.plan.end(grid.zero)))
+    end = terms.moment(settled, batches.end, grid.floor(batches.window.plan.end(batches.problem)))
     for batch in batches.free:
         terms.after(batch.unload, end, 0, batch.present)
     for unit, members in units.members.items():

@@ -14,9 +14,9 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from batchpilot.model.movements import by_unit
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.stays import by_unit
 from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.balance.linear import Terms, Undecided, scaled, value
 from batchpilot.planning.balance.scope import Scope
@@ -56,7 +56,7 @@ class _Resizing(Balance):
     def __init__(self, problem: Problem, plan: Plan, copies: int) -> None:
         super().__init__(Scope(problem))
         self._copies = copies
-        self._scale = plan.end(problem.now) - problem.now  # of the times, in ms
+        self._scale = plan.end(problem) - problem.now  # of the times, in ms
         self._end, self._period = self.variable(cost=1), self.variable(cost=copies - 1)
         self._batches = {op.id: self._batch(op) for op in plan.operations}
         for unit, ops in by_unit(plan.operations).items():

@@ -1,6 +1,7 @@
 """Shared resources are never used beyond their capacity."""
 
-from batchpilot.model.movements import resource_uses
+from batchpilot.model.resources import resource_uses
+from batchpilot.model.stays import stays
 from batchpilot.planning.windows.batches import WindowVariables
 from batchpilot.planning.windows.terms import Moment
 from batchpilot.planning.windows.units import UnitRules, interval
@@ -16,7 +17,9 @@ def limit_resources(batches: WindowVariables, units: UnitRules) -> None:
     latest = max([window.end, *(batch.old.start for batch in batches.tail if batch.old)])
     cleanings = [batch.cleaning.low for batch in batches.all if batch.cleaning]
     earliest = grid.instant(min([batches.begin, *cleanings]))
-    for name, settled in resource_uses(batches.problem, window.plan).items():
+    for name, settled in resource_uses(
+        batches.problem, window.plan, stays(batches.problem, window.plan)
+    ).items():
         uses = [
             (span, amount)
             for unit, span in units.cleanings

@@ -125,7 +125,7 @@ class WindowSearch:
             self._incumbent.prove(result.bound)
 
     def solve_balanced(self, budget: Budget) -> None:
-        end = self._incumbent.best.plan.end(self._problem.now)
+        end = self._incumbent.best.plan.end(self._problem)
         if window := balanced_window(self._problem, end, budget.part(share=1 / 2)):
             self._solve_afresh(window, budget)
 
@@ -209,7 +209,7 @@ class WindowSearch:
         """A longer plan may be the price of less lateness or fewer changes."""
         *faults, length = self._current.rank
         plan = self._current.plan
-        makespan = plan.end(self._problem.now) - self._problem.now
+        makespan = plan.end(self._problem) - self._problem.now
         if any(faults):
             longest = max(op.finish - op.start for op in plan.operations)
             overrun = self._rng.choice(WINDOWS.overruns) * longest

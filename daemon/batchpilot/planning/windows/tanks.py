@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 
-from batchpilot.model.movements import Ledger, Node, ledgers
+from batchpilot.model.flows import Node
+from batchpilot.model.movements import Ledger, ledgers
 from batchpilot.model.shipping import overflows
 from batchpilot.planning.windows.batches import BatchVariables, WindowVariables
 from batchpilot.planning.windows.orders import OrderRules

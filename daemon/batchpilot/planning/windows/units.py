@@ -217,10 +217,7 @@ class UnitRules:
 def no_detour_pays(batches: WindowVariables, unit: str, tasks: set[str]) -> bool:
     """Whether running a third task between two never takes less time than cleaning between them."""
     plant, last = batches.plant, batches.problem.last_use.get(unit)
-    rules = plant.unit(unit)
-    longest = max(
-        [rules.default_changeover, *(time for row in rules.changeovers.values() for time in row.values())]
-    )
+    longest = max(plant.unit(unit).cleaning_times)
     runs = {
         task: mode.duration
         for task in tasks

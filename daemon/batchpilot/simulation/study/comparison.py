@@ -60,7 +60,7 @@ class Comparison:
 
     def planned_makespan(self, policy: str) -> float:
         plan, origin = self.baselines[self.policies[policy].method], self.problem.now
-        return self.problem.plant.in_time_units(plan.end(origin) - origin)
+        return self.problem.plant.in_time_units(plan.end(self.problem) - origin)
 
     def estimates(self, policy: str) -> dict[str, Estimate]:
         """Over the runs that filled the orders."""

@@ -99,7 +99,7 @@ def begin(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> S
 def play(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> Outcome:
     simulation, origin = begin(problem, policy, first_plan, draws), problem.now
     floor, plant, luck = simulation.floor, problem.plant, draws.disturbances
-    length = max([first_plan.end(origin), *(part.time for part in first_plan.shipments)]) - origin
+    length = max([first_plan.end(problem), *(part.time for part in first_plan.shipments)]) - origin
     closed = 7 * DAY if any(plant.unit(name).shifts for name in plant.unit_names) else 0
     limit = origin + round(_PATIENCE * (length * max(1, luck.spread.high) + luck.repair + closed))
     while not (simulation.filled or floor.broken or _given_up(simulation)) and simulation.step(limit):
@@ -110,7 +110,7 @@ def play(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> Ou
     return Outcome(
         executed=executed,
         unfilled=None if simulation.filled else _why_unfilled(simulation),
-        makespan=executed.end(origin) - origin,
+        makespan=executed.end(problem) - origin,
         similarity=similarity(first_plan.operations, executed.operations),
         lost=sum(op.size for op in executed.operations if op.status == "lost"),
         dumped=floor.dumped,
@@ -158,4 +158,4 @@ def _ex_post(
         plan = solve_with_hindsight(replace(problem, outages=outages), factors, seeds, options)
     except NoPlan:
         return realised[0].makespan
-    return min(plan.end(origin) - origin, realised[0].makespan)
+    return min(plan.end(problem) - origin, realised[0].makespan)

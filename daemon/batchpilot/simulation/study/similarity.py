@@ -3,8 +3,8 @@
 from bisect import bisect, insort
 from collections.abc import Iterable
 
-from batchpilot.model.movements import by_unit
 from batchpilot.model.operations import Operation
+from batchpilot.model.stays import by_unit
 
 
 def similarity(first: Iterable[Operation], second: Iterable[Operation]) -> float:

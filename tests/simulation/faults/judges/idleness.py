@@ -17,7 +17,7 @@ class Idleness:
     def __init__(self, run):
         self._run, self._idle = run, {}  # by task and unit: since when, and how long the batches would take
         modes = [mode for task in run.floor.plant.tasks.values() for mode in task.units.values()]
-        self._mean = sum(mode.time_for(mode.max_batch) for mode in modes) // len(modes)
+        self._mean = sum(mode.usual_time for mode in modes) // len(modes)
 
     def look(self):
         """Nothing has changed between the last look and this instant."""
