@@ -100,3 +100,11 @@ def test_a_suggestion_is_made_only_when_one_is_close():
 def test_demand_sums_the_orders_of_each_material():
     orders = [Order(id=n, material=name, quantity=n) for n, name in enumerate("ABA", 1)]
     assert demand(orders) == {"A": 4, "B": 2}
+
+
+def test_words_that_stand_for_durations_survive_json():
+    site = plant(
+        tasks={"T": TASK | {"load_time": "throughout"}}, units={"U": {"changeovers": {"T": {"T": "never"}}}}
+    )
+    again = Plant.model_validate_json(site.model_dump_json())
+    assert (again.tasks["T"].load_time, again.units["U"].changeovers) == ("throughout", {"T": {"T": "never"}})

@@ -118,7 +118,8 @@ Instant = Annotated[
 Duration = Annotated[
     int,
     BeforeValidator(lambda value: parse_duration(value, bare_unit.get())),
-    PlainSerializer(lambda duration: f"{duration} ms"),
+    # In a union it is also given the word that stands for it, such as "never".
+    PlainSerializer(lambda duration: duration if isinstance(duration, str) else f"{duration} ms"),
     WithJsonSchema({"type": ["number", "string"]}),
 ]
 
