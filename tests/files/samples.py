@@ -21,6 +21,11 @@ PLANT = {
         "Tint": {"initial": 12.5, "capacity": 2000},
         "Crème": {"shelf_life": 36, "quarantine": "20 min", "when_expired": "use"},
         "Cans": {"capacity": "unlimited"},
+        "Paste": {"same_unit": True},
+        "Base": {"drawn_down": True},
+        "Gloss": {},
+        "Matt": {},
+        "Pails": {"max_early": "3 d"},
     },
     "units": {
         "Mixer": {
@@ -33,7 +38,38 @@ PLANT = {
                 {"start": "2026-03-04 06:00", "end": "2026-03-04 10:30:00.250"},
                 {"start": "2026-10-24 22:00", "end": "2026-10-25T02:30:00+01:00"},
             ],
-        }
+        },
+        "Kettle": {
+            "changeovers": {"Thin": {"Thin": "never"}},
+            "min_changeover": "10 min",
+            "clean_every": {"batches": 4, "time": 48, "duration": 2},
+            "cleaning_attended": True,
+            "shifts": ["daily 06:00-22:00"],
+            "closed": ["2026-03-09", "2026-03-10"],
+            "feeds": ["Let-down"],
+            "last_task": "Thin",
+            "running": {"task": "Grind", "size": 100, "finish": "2026-03-02 08:00"},
+        },
+        "Filler": {"feeds": []},
+    },
+    "tanks": {
+        "T1": {
+            "capacity": 500,
+            "materials": ["Gloss", "Matt"],
+            "top_up": False,
+            "initial": {"Matt": 20.5},
+            "changeovers": {"Matt": {"Gloss": 1.5}, "Gloss": {"Matt": "never"}},
+            "default_changeover": 1,
+            "min_changeover": 0.5,
+            "clean_every": {"batches": 3, "duration": 2},
+            "cleaning_resources": {"Crew": 1},
+            "cleaning_attended": True,
+            "shifts": ["Mon-Fri 06:00-14:00"],
+            "closed": ["2026-03-11"],
+            "maintenance": [{"start": "2026-03-05 06:00", "end": "2026-03-05 08:00"}],
+            "feeds": ["Filler"],
+        },
+        "T2": {"capacity": 300, "materials": ["Gloss"]},
     },
     "tasks": {
         "Mix": {
@@ -51,9 +87,47 @@ PLANT = {
             "outputs": {"Cans": 1.125},
             "units": {"Mixer": {"duration": 2, "max_batch": 500}, "Spare": {"duration": 3, "max_batch": 400}},
         },
+        "Grind": {
+            "inputs": {"Resin": 1},
+            "outputs": {"Paste": 1},
+            "load_time": "15 min",
+            "size_step": 50,
+            "pausable": True,
+            "units": {"Kettle": {"duration": 20, "max_batch": 400}},
+        },
+        "Thin": {
+            "inputs": {"Paste": 1},
+            "outputs": {"Base": 1},
+            "units": {"Kettle": {"duration": 1, "max_batch": 400}},
+        },
+        "Finish": {
+            "inputs": {"Base": 1},
+            "outputs": {"Gloss": 0.5, "Matt": 0.5},
+            "unload_time": "throughout",
+            "units": {
+                "Let-down": {
+                    "duration": 1,
+                    "max_batch": 200,
+                    "load_time": 0.25,
+                    "unload_time": 0.5,
+                    "size_step": 25,
+                }
+            },
+        },
+        "Fill": {
+            "inputs": {"Gloss": 0.5, "Matt": 0.5},
+            "outputs": {"Pails": 1},
+            "load_time": "throughout",
+            "units": {"Filler": {"duration_per_size": "30 s", "max_batch": "unlimited"}},
+        },
     },
-    "resources": {"Crew": {"capacity": 2}},
-    "deliveries": [{"id": "007", "material": "Tint", "quantity": 1500, "time": "2026-03-03 08:00"}],
+    "resources": {"Crew": {"capacity": 2, "shifts": {"Sat 06:00-14:00": 1, "Sun 00:00-24:00": 0}}},
+    "deliveries": [
+        {"id": "007", "material": "Tint", "quantity": 1500, "time": "2026-03-03 08:00"},
+        {"material": "Gloss", "quantity": 100, "time": "2026-03-03 09:00", "tank": "T2"},
+    ],
+    "closed": ["2026-04-03"],
+    "costs": {"lateness": 5, "cleaning": 1, "makespan": 0.5, "operations": 10, "surplus": 0.25},
 }
 
 

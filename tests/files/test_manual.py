@@ -4,9 +4,9 @@ import re
 import shlex
 from pathlib import Path
 
-from batchpilot.files.plants.sheets import SHEETS
-from batchpilot.model.equipment import Resource, Unit
-from batchpilot.model.plant import Delivery, Material, Mode, Plant, Task
+from batchpilot.files.plants.layout import SHEETS
+from batchpilot.model.equipment import PeriodicCleaning, Resource, Running, Tank, Unit
+from batchpilot.model.plant import Costs, Delivery, Material, Mode, Plant, Task
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -28,7 +28,21 @@ def test_the_commands_run(cli):
 
 def test_every_key_and_sheet_is_described():
     keys = (DOCS / "plant-file.md").read_text(encoding="utf-8")
-    for model in (Plant, Material, Task, Mode, Unit, Resource, Delivery):
+    for model in (
+        Plant,
+        Material,
+        Task,
+        Mode,
+        Unit,
+        Tank,
+        PeriodicCleaning,
+        Running,
+        Resource,
+        Delivery,
+        Costs,
+    ):
         assert [key for key in model.model_fields if not re.search(rf"[`.]{key}[`.]", keys)] == []
     sheets = (DOCS / "files.md").read_text(encoding="utf-8")
-    assert [sheet.title for sheet in SHEETS if sheet.title not in sheets] == []
+    for sheet in SHEETS:
+        row = re.search(rf"^\| ([\w ]+, )?{sheet.title}[ ,].*", sheets, re.MULTILINE)[0]
+        assert [heading for heading in sheet.headings if heading not in row] == []

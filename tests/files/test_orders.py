@@ -65,6 +65,38 @@ def test_every_form_gives_the_same_orders(read, caplog, name, content):
     assert not caplog.text
 
 
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("o.csv", "material,quantity,earliest\nCans,1,2026-03-13 14:00"),
+        ("o.csv", "material;quantity;Earliest date (days);due\nCans;1;11,29166666667;-"),
+        ("o.csv", "material,quantity,earliest\nCans,1,271"),
+        ("o.xlsx", workbook({"S": [[*HEADING[1:3], "Earliest"], ["Cans", 1, datetime(2026, 3, 13, 14)]]})),
+        ("o.toml", '[[orders]]\nmaterial = "Cans"\nquantity = 1\nearliest = "11 d 7 h"'),
+        ("o.yaml", "Cans: {quantity: 1, earliest: 13 March 2026 2pm}"),
+        ("o.json", '[{"material": "Cans", "quantity": 1, "earliest": 1773406800}]'),
+    ],
+)
+def test_earliest_is_written_as_due_is(read, caplog, name, content):
+    assert [(order.earliest, order.due) for order in read(content, name)] == [(DUE, None)]
+    assert not caplog.text
+
+
+def test_a_due_date_shows_how_an_earliest_one_is_meant(read):
+    (order,) = read("material,quantity,earliest,due\nCans,1,04/03/2026 07:00,13/03/2026")
+    assert order.earliest == ORIGIN + 48 * HOUR
+
+
+def test_a_users_own_column_that_resembles_earliest_stays_ignored(read, caplog):
+    assert read("material,quantity,Earliest invoice\nCans,1,2026-03-13")[0].earliest is None
+    assert "ignored 'Earliest invoice'; did you mean 'earliest'?" in caplog.text
+
+
+def test_what_is_drawn_down_cannot_be_ordered(read, refusal):
+    message = refusal(read, "material,quantity\nCans,1\nbase,1")
+    assert message.startswith("o.csv, line 3: material: Base is drawn down from the unit that makes it")
+
+
 def test_the_plants_names_settle_a_code_page(read, plant):
     plant = plant.changed(materials={"Краска": Material(initial=5)}, tasks={}, deliveries=())
     (order,) = read("id,material,quantity\nЯщик,Краска,5".encode("cp1251"), plant=plant)

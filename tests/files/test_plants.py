@@ -1,6 +1,6 @@
 import copy
 import json
-from datetime import time
+from datetime import date, datetime, time
 
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
@@ -122,6 +122,70 @@ def test_yaml_as_people_type_it(write):
     assert (mode.duration, mode.max_batch) == (1.5 * HOUR, 1500)
 
 
+def test_a_sites_rules_as_people_type_them(write):
+    text = """
+    name: works
+    time unit: min
+    timezone: America/Santiago
+    closed: [24.12.2026, 6 Sep 2026, 20270101]
+    materials: {Beer: {}, Cans: {Max Early: 2 days}}
+    tanks:
+      1: {capacity: 1 200, materials: Beer, Top-up: no, changeovers: {Beer: {Beer: Never}}}
+    tasks:
+      Fill:
+        inputs: {Beer: 1}
+        outputs: {Cans: 1}
+        Load time: Throughout
+        units: {Line: {duration per size: 2 s, max batch: Unlimited, unload time: "1,5 h"}}
+    units:
+      Line: {clean every: {batches: "6.0", duration: 1 h}, closed: 2026-05-01}
+    """
+    plant = read_plant(write("p.yaml", text))
+    # In that zone 6 September has no midnight.
+    assert plant.closed == (date(2026, 12, 24), date(2026, 9, 6), date(2027, 1, 1))
+    tank, task, line = plant.tanks["1"], plant.tasks["Fill"], plant.units["Line"]
+    assert (tank.capacity, tank.materials, tank.top_up) == (1200, ("Beer",), False)
+    assert tank.changeovers == {"Beer": {"Beer": "never"}}
+    assert (task.load_time_on("Line"), task.unload_time_on("Line")) == ("throughout", 1.5 * HOUR)
+    assert task.units["Line"].model_dump()["max_batch"] == "unlimited"
+    assert (line.clean_every.batches, line.closed) == (6, (date(2026, 5, 1),))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"closed": ["2026-05-01 14:00"]}, "closed[1]: 2026-05-01 14:00:00 has a time of day"),
+        ({"closed": ["Easter"]}, "closed[1]: 'Easter' is not a date; write it as 2026-03-02"),
+        ({"closed": ["01/05/2026"]}, "can be 5 January 2026 or 1 May 2026"),
+        ({"closed": ["2026-05-01"] * 2001}, "closed: has more than the limit of 2,000 entries"),
+        ({"tasks.Fill.load_time": "always"}, "or write 'throughout'"),
+        ({"tasks.Fill.units.Filler.max_batch": "any"}, "'any' is not a number; or write 'unlimited'"),
+        ({"tasks.Fill.units.Filler.duration_per_size": None}, "Filler: the duration must be at least 1 ms"),
+        ({"tasks.Grind.unload_time": 1}, "tasks.Grind: Paste stays in its unit"),
+        ({"units.Kettle.clean_every.batches": 2.5}, "batches: expected a whole number, not 2.5"),
+        ({"units.Kettle.running.task": "Fill"}, "units.Kettle.running.task: Kettle cannot run Fill"),
+        ({"units.Kettle.running.size": 401}, "running.size: Kettle takes at most 400"),
+        ({"units.Kettle.feeds": ["Letdown"]}, "feeds[1]: no unit or tank is named 'Letdown'; did you mean"),
+        ({"materials.Gloss.initial": 5}, "materials.Gloss.initial: it is kept in shared tanks"),
+        ({"tanks.T2.materials": ["Gloss", "Mat"]}, "tanks.T2.materials[2]: no material is named 'Mat'"),
+        ({"tanks.T2.capacity": None}, "tanks.T2.capacity: is missing"),
+        ({"tanks.T2.topup": "perhaps"}, "tanks.T2.top_up: expected true or false"),
+        ({("deliveries", 1, "tank"): None}, "deliveries[2]: Gloss is kept in T1, T2; name the `tank`"),
+        ({"resources.Crew.shifts": {"weekends": 1}}, "Crew.shifts.weekends: 'weekends' is not a shift"),
+        ({"costs.latenes": 1, "costs.lateness": -1}, "costs.latenes: is not a known key"),
+    ],
+)
+def test_a_sites_rules_are_refused_with_place_and_cause(write, refusal, changes, message):
+    lines = refusal(read_plant, write("p.json", changed(changes))).splitlines()
+    assert message in lines[0]
+    assert len(lines) == len(changes)
+
+
+def test_costs_of_nothing_stay_costs_in_a_workbook(write):
+    plant = Plant.model_validate(PLANT | {"costs": {}})
+    assert read_plant(write("p.xlsx", format_plant(plant, ".xlsx"))).costs == plant.costs
+
+
 def test_all_errors_come_at_once_and_only_once(write, refusal):
     text = """name = "p"
 time_unit = "h"
@@ -206,6 +270,32 @@ class TestWorkbooks:
         assert [(mode.duration, mode.max_batch) for mode in modes] == [(1.5 * HOUR, 2000), (2.5 * HOUR, 5)]
         assert not caplog.text
 
+    def test_tanks_share_the_sheets_of_units(self, write, caplog):
+        sheets = {
+            "Tanks": [["Name", "Capacity (hl)", "Top up"], ["T1", 50, "no"]],
+            "Tank materials": [["Tank", "Material"], ["T1", "Cans"]],
+            "Pipes": [["Unit or tank", "Feeds"], ["A", "T1"], ["T1"]],
+            "Periodic cleaning": [["Tank", "Time (d)", "Duration (min)"], ["T1", 2, 90]],
+            "Closed days": [["Date", "Unit"], [datetime(2026, 5, 1)], ["24.12.2026", "A"]],
+        }
+        plant = read_plant(write("p.xlsx", workbook(self.SHEETS | sheets)))
+        tank, unit = plant.tanks["T1"], plant.units["A"]
+        assert (tank.top_up, tank.feeds, unit.feeds) == (False, (), ("T1",))
+        assert (tank.clean_every.time, tank.clean_every.duration) == (48 * HOUR, 1.5 * HOUR)
+        assert (plant.closed, unit.closed) == ((date(2026, 5, 1),), (date(2026, 12, 24),))
+        assert not caplog.text
+
+    def test_a_users_own_sheets_and_columns_stay_ignored(self, write, caplog):
+        sheets = {
+            "Costs": [["Resin", 2.5]],
+            "Pipe": [["DN50"]],
+            "Deliveries": [["material", "quantity", "time", "Tanker"], [1001, 5, "2026-03-03", "B-XY 12"]],
+        }
+        plant = read_plant(write("p.xlsx", workbook(self.SHEETS | sheets)))
+        assert (plant.costs, plant.deliveries[0].tank) == (None, None)
+        for warning in ("ignored the sheet 'Costs'", "did you mean 'Pipes'?", "ignored 'Tanker'"):
+            assert warning in caplog.text
+
     def test_a_percentage_is_divided_once(self, write):
         sheets = self.SHEETS | {"Inputs": [["task", "material", "share (%)"], ["Mix", 1001, 0.6]]}
         content = workbook(sheets, lambda book: setattr(book["Inputs"]["C2"], "number_format", "0%"))
@@ -228,6 +318,15 @@ class TestWorkbooks:
             ),
             ({"Shifts": [["unit", "shift"], [None, "daily 06:00-14:00"]]}, "cell A2: unit: expected a name"),
             ({"Outputs": [["task", "material", "share"], ["Mix", "Cnas", 1]]}, "did you mean 'Cans'?"),
+            ({"plant": [["setting", "value"], ["closed", 1]]}, "closed belongs on the sheet 'Closed days'"),
+            ({"Closed days": [["date"], [46143]]}, "row 2: closed[1]: expected a date such as 2026-03-02"),
+            (
+                {
+                    "Tanks": [["tank", "capacity"], ["T1", 5]],
+                    "Tank materials": [["tank", "material"], ["T", 1]],
+                },
+                "sheet 'Tank materials', cell A2: no tank is named 'T'; did you mean 'T1'?",
+            ),
         ],
     )
     def test_refusals(self, write, refusal, sheets, message):

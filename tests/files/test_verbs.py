@@ -57,7 +57,9 @@ def test_convert_replaces_only_when_told(cli, write):
 @pytest.mark.parametrize("suffix", ORDERS_SUFFIXES)
 def test_orders_convert_without_loss(cli, write, plant, tmp_path, caplog, suffix):
     source = write(
-        "o.csv", "id;material;quantity;due\n=A1;Crème;1,1250;90 min\n010;Cans;2;2026-10-25T02:30+01:00"
+        "o.csv",
+        "id;material;quantity;due;earliest\n=A1;Crème;1,1250;90 min;2026-03-02 07:10\n"
+        "010;Cans;2;2026-10-25T02:30+01:00;2 d",
     )
     assert (
         cli("convert", source, f"new{suffix}", "--plant", write("p.json", json.dumps(PLANT))).exit_code == 0
@@ -92,6 +94,13 @@ def test_warnings_fail_only_when_strict(cli, write):
     assert "before the plan starts" in result.stderr
     assert "at least 50 more of Blue tint" in result.stderr
     assert cli("check", *files, "--strict").exit_code == 2
+
+
+def test_an_earliest_date_after_the_due_date_is_a_warning(cli, write):
+    orders = write("o.csv", "material,quantity,due,earliest\nBlue cans,50,2 h,3 h\nBlue cans,50,2 h,2 h")
+    result = cli("check", PAINT / "plant.toml", orders, "--start", "2026-03-02 06:00")
+    (warning,) = result.stderr.splitlines()
+    assert "line 2: earliest: 2026-03-02 09:00 is after it is due, 2026-03-02 08:00" in warning
 
 
 class TestAnotherToolsSchedule:
@@ -131,7 +140,7 @@ class TestAnotherToolsSchedule:
         [
             ({"size": 5, "outputs": {"Cans": 5}}, "does not make the 10 ordered"),
             ({"unit": "V"}, "V cannot run T"),
-            ({"makespan": 1}, "makespan: is 1, but the last unload is at 2 h"),
+            ({"makespan": 1}, "makespan: is 1, but the last unload ends at 2 h"),
         ],
     )
     def test_fails(self, check, changes, message):

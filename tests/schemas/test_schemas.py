@@ -9,6 +9,7 @@ from batchpilot.cli.main import main
 from batchpilot.examples import EXAMPLES, example_folder
 from batchpilot.service.bus.topics import Topics
 from schemas.generate import FOLDER, TOPICS, generated
+from tests.files.samples import PLANT
 from tests.support.broker import Mosquitto
 from tests.support.daemon import PREFIX, DaemonProcess
 
@@ -49,6 +50,12 @@ def test_the_examples_fit(example, tmp_path):
     run("convert", orders, tmp_path / "orders.json", "--plant", plant)
     assert faults("plant", json.loads((tmp_path / "plant.json").read_text())) == []
     assert faults("orders", json.loads((tmp_path / "orders.json").read_text())) == []
+
+
+def test_a_plant_with_every_key_fits(tmp_path):
+    (tmp_path / "given.json").write_text(json.dumps(PLANT))
+    run("convert", tmp_path / "given.json", tmp_path / "plant.json")
+    assert faults("plant", json.loads((tmp_path / "plant.json").read_text())) == []
 
 
 def test_the_starter_and_its_plan_fit(tmp_path):

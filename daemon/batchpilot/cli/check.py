@@ -8,7 +8,8 @@ import click
 
 from batchpilot.files.common.findings import FileReport
 from batchpilot.files.orders.reader import check_workload, load_orders
-from batchpilot.files.plants.reader import load_plant, names_only
+from batchpilot.files.plants.names_only import names_only
+from batchpilot.files.plants.reader import load_plant
 from batchpilot.files.schedules import check_schedule, load_schedule
 from batchpilot.model.base import InputError
 from batchpilot.model.times import parse_instant
@@ -55,6 +56,7 @@ def _examine(reports: list[FileReport], start: str | None, executed: bool) -> di
     with suppress(InputError):
         plant = load_plant(on_plant)
         sizes = {"material": plant.materials, "unit": plant.unit_names, "task": plant.tasks}
+        sizes |= {"shared tank": plant.tanks} if plant.tanks else {}
         summaries[on_plant] = ", ".join(_count(len(names), noun) for noun, names in sizes.items())
     schedule = None
     with suppress(InputError):

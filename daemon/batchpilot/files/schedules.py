@@ -69,7 +69,7 @@ def check_schedule(
     makespan = plant.in_time_units(plan.end(problem) - schedule.origin)
     slack = max(0.005, 3 / MILLISECONDS[plant.time_unit])  # another tool may round to two decimals
     if abs(schedule.makespan - makespan) > slack:
-        cause = f"is {schedule.makespan:g}, but the last unload is at {makespan:g} {plant.time_unit}"
+        cause = f"is {schedule.makespan:g}, but the last unload ends at {makespan:g} {plant.time_unit}"
         report.error(cause, ("makespan",))
     if schedule.lower_bound is not None and schedule.lower_bound > makespan + slack and not executed:
         report.error(f"is {schedule.lower_bound:g}, above the makespan of {makespan:g}", ("lower_bound",))

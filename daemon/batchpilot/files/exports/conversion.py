@@ -1,7 +1,7 @@
 """Writing a plant or its orders in any form that can be read back."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import date
 from typing import Any
 
 from batchpilot.files.documents.formats import DOCUMENT_SUFFIXES, format_document
@@ -10,8 +10,9 @@ from batchpilot.files.plants.sheets import sheets_from_plant
 from batchpilot.files.tables.csv_text import format_csv
 from batchpilot.files.values.numbers import readings
 from batchpilot.files.values.shapes import fields, shape_of
+from batchpilot.model.base import LARGEST_AMOUNT
 from batchpilot.model.orders import Order
-from batchpilot.model.plant import Plant
+from batchpilot.model.plant import BatchLimit, Plant
 from batchpilot.model.times import MILLISECONDS, to_datetime
 
 PLANT_SUFFIXES = (*DOCUMENT_SUFFIXES, ".xlsx")
@@ -29,12 +30,10 @@ def format_plant(plant: Plant, suffix: str) -> bytes:
 
 
 def format_orders(orders: Iterable[WrittenOrder], plant: Plant, suffix: str) -> bytes:
-    entries = []
-    for order, due_after in orders:
-        entry = _plain(order, Order, plant)
-        if due_after is not None:
-            entry["due"] = _duration_text(due_after)
-        entries.append(entry)
+    entries = [
+        _plain(order, Order, plant) | {column: _duration_text(time) for column, time in after_origin.items()}
+        for order, after_origin in orders
+    ]
     if suffix in DOCUMENT_SUFFIXES:
         return format_document({"orders": _times_as_text(entries)}, suffix)
     rows = [
@@ -50,6 +49,10 @@ def format_orders(orders: Iterable[WrittenOrder], plant: Plant, suffix: str) -> 
 
 def _plain(value: Any, annotation: Any, plant: Plant) -> Any:
     shape = shape_of(annotation)
+    if value in shape.keywords:
+        return value
+    if annotation is BatchLimit and value >= LARGEST_AMOUNT:
+        return "unlimited"
     match shape.kind:
         case "model":
             return {
@@ -88,4 +91,4 @@ def _times_as_text(value: Any) -> Any:
         return {key: _times_as_text(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_times_as_text(item) for item in value]
-    return value.isoformat() if isinstance(value, datetime) else value
+    return value.isoformat() if isinstance(value, date) else value

@@ -1,4 +1,4 @@
-"""An order's `due`: a date, or a time from the origin."""
+"""An order's `due` or `earliest`: a date, or a time from the origin."""
 
 import re
 from collections.abc import Iterable

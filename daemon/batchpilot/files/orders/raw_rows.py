@@ -15,14 +15,16 @@ from batchpilot.model.plant import Plant
 
 COLUMNS = Columns(
     required=("material", "quantity"),
-    optional=("id", "due", "priority"),
+    optional=("id", "due", "priority", "earliest"),
     synonyms={
         "material": ("product", "item", "article", "sku", "material name"),
         "quantity": ("qty", "amount", "order quantity"),
         "id": ("order", "order id", "order no", "order number"),
         "due": ("due date", "due time", "due by", "due at", "deadline"),
         "priority": ("prio",),
+        "earliest": ("earliest date", "earliest time"),
     },
+    lenient=frozenset({"earliest"}),
 )
 _MOST_ROWS = MOST_ORDERS + HEADING_WITHIN
 _TOO_MANY = f"has more than the limit of {MOST_ORDERS:,} orders"

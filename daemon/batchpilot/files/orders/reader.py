@@ -1,7 +1,7 @@
 """Reading orders, from CSV, a workbook, TOML, YAML or JSON."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,15 +21,16 @@ from batchpilot.model.plant import Plant
 from batchpilot.model.times import parse_instant, to_datetime
 
 _TOTALS = {"total", "totals", "grandtotal", "subtotal", "sum", "summe", "gesamt", "totaal", "totale"}
+_TIMES = ("due", "earliest")
 
 
 class WrittenOrder(NamedTuple):
     order: Order
-    due_after: int | None  # the origin, if its due date was written that way
+    after_origin: dict[str, int]  # by column, the times that were written that way
 
 
 def read_orders(path: Path, plant: Plant, origin: int) -> tuple[Order, ...]:
-    """A `due` that is a bare number or a duration counts from `origin`."""
+    """A `due` or `earliest` that is a bare number or a duration counts from `origin`."""
     with reading(path) as report:
         orders = tuple(written.order for written in load_orders(report, plant, origin))
         check_workload(report, plant, orders)
@@ -39,11 +40,13 @@ def read_orders(path: Path, plant: Plant, origin: int) -> tuple[Order, ...]:
 def load_orders(report: FileReport, plant: Plant, origin: int) -> list[WrittenOrder]:
     """The orders that could be read. The report has the others."""
     rows, points, is_csv = order_rows(report, plant)
-    numbers = Numbers(
-        texts(row.get(key) for row in rows for key in ("quantity", "priority", "due")), points=points
-    )
-    spelling = Spelling(numbers, Dates(texts(row.get("due") for row in rows)), plant.time_unit, plant.zone)
-    reader = _RowReader(report, plant, spelling, Dues((row.get("due") for row in rows), spelling, origin))
+
+    def cells(*columns: str) -> list[object]:
+        return [row.get(column) for row in rows for column in columns]
+
+    numbers = Numbers(texts(cells("quantity", "priority", *_TIMES)), points=points)
+    spelling = Spelling(numbers, Dates(texts(cells(*_TIMES))), plant.time_unit, plant.zone)
+    reader = _RowReader(report, plant, spelling, {key: Dues(cells(key), spelling, origin) for key in _TIMES})
     read = {index: fields for index, row in enumerate(rows) if (fields := reader.fields(index, row))}
     for index, row in enumerate(rows if is_csv and points else ()):
         if assumed := [text for text in texts([row.get("quantity")]) if numbers.is_assumed(text)]:
@@ -53,22 +56,31 @@ def load_orders(report: FileReport, plant: Plant, origin: int) -> list[WrittenOr
     _give_ids(read, report)
     found = []
     for index, fields in read.items():
-        due = fields.pop("due", None)
-        after = due if isinstance(due, int) else None
-        if due is not None:
-            fields["due"] = parse_instant(due) if after is None else origin + after
+        times = {column: time for column in _TIMES if (time := fields.pop(column, None)) is not None}
+        after = {column: time for column, time in times.items() if isinstance(time, int)}
+        for column, time in times.items():
+            fields[column] = origin + time if isinstance(time, int) else parse_instant(time)
         try:
             found.append(WrittenOrder(Order.model_validate(fields), after))
         except ValidationError as error:
             for place, cause in explained(error, fields):
                 if (index, *place) not in reader.failed:
                     report.error(cause, (index, *place))
-        if fields.get("due", origin) < origin:
-            when = to_datetime(fields["due"], plant.zone)
-            report.add("advice", f"{when:%Y-%m-%d %H:%M} is before the plan starts", (index, "due"))
+        for column, cause in _advice_on_times(fields, plant, origin):
+            report.add("advice", cause, (index, column))
     if not rows:
         report.add("advice", "holds no orders")
     return found
+
+
+def _advice_on_times(fields: dict[str, Any], plant: Plant, origin: int) -> Iterator[tuple[str, str]]:
+    def shown(column: str) -> str:
+        return f"{to_datetime(fields[column], plant.zone):%Y-%m-%d %H:%M}"
+
+    if fields.get("due", origin) < origin:
+        yield "due", f"{shown('due')} is before the plan starts"
+    if "due" in fields and fields.get("earliest", 0) > fields["due"]:
+        yield "earliest", f"{shown('earliest')} is after it is due, {shown('due')}, so it is bound to be late"
 
 
 def check_workload(report: FileReport, plant: Plant, orders: tuple[Order, ...]) -> None:
@@ -87,9 +99,9 @@ def check_workload(report: FileReport, plant: Plant, orders: tuple[Order, ...]) 
 
 
 class _RowReader:
-    def __init__(self, report: FileReport, plant: Plant, spelling: Spelling, dues: Dues) -> None:
+    def __init__(self, report: FileReport, plant: Plant, spelling: Spelling, times: dict[str, Dues]) -> None:
         self.failed: set[tuple[int, str]] = set()
-        self._report, self._plant, self._spelling, self._dues = report, plant, spelling, dues
+        self._report, self._plant, self._spelling, self._times = report, plant, spelling, times
         self._alike: dict[str, list[str]] = defaultdict(list)
         for name in plant.materials:
             self._alike[_loosely(name)].append(name)
@@ -104,9 +116,9 @@ class _RowReader:
             "material": self._material,
             "quantity": self._spelling.amount,
             "priority": self._spelling.amount,
-            "due": self._dues.read,
+            **{column: times.read for column, times in self._times.items()},
         }
-        fields = {}
+        fields: dict[str, Any] = {}
         for column, value in row.items():
             try:
                 fields[column] = readers[column](value)
@@ -116,6 +128,9 @@ class _RowReader:
         if fields.get("quantity") == 0:
             self._report.add("advice", "skipped, since its quantity is 0", (index,))
             return None
+        if (spec := self._plant.materials.get(fields.get("material", ""))) and spec.drawn_down:
+            cause = "is drawn down from the unit that makes it, so only tasks take it; order what they make"
+            self._report.error(f"{fields['material']} {cause}", (index, "material"))
         return {"id": None} | fields
 
     def _is_total(self, row: dict[str, object]) -> bool:

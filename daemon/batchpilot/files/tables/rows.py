@@ -41,6 +41,8 @@ class Columns:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     synonyms: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # Files that were once read may have columns of their own with names like these, and must still be read.
+    lenient: frozenset[str] = frozenset()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -71,7 +73,8 @@ class Columns:
         for index, heading in enumerate(headings):
             if not heading or index in taken:
                 continue
-            if meant := _resembled(heading, [name for name in self.names if name not in claims]):
+            unclaimed = [name for name in self.names if name not in claims]
+            if meant := _resembled(heading, [name for name in unclaimed if name not in self.lenient]):
                 claims[meant] = [index]
                 report.error(
                     f"the column {heading!r} is not known; did you mean {meant!r}? "
@@ -79,6 +82,8 @@ class Columns:
                     place,
                     where,
                 )
+            elif meant := _resembled(heading, unclaimed):
+                report.add("doubt", f"ignored {heading[:80]!r}; did you mean {meant!r}?", place, where)
             elif not heading.startswith("#"):
                 ignored.append(repr(heading[:80]))
         if ignored:

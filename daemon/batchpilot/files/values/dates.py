@@ -44,7 +44,7 @@ class Dates:
             if re.fullmatch(r"\d\d?[-/].*\d", day) and (found := _numeric_days(day)):
                 self._orders &= found.keys()
 
-    def read(self, text: str, order: str | None = None) -> datetime:
+    def read(self, text: str, order: str | None = None, *, whole_day: bool = False) -> datetime:
         """Without a zone, unless the text has one."""
         day, clock = _split(text)
         found = _numeric_days(day) or _named_day(day)
@@ -60,7 +60,13 @@ class Dates:
             )
         with suppress(ValueError):
             return datetime.combine(days[0], _time(clock)) if days else datetime.fromisoformat(text.upper())
-        raise ValueError(f"{text[:80]!r} is not a date and time; write it as 2026-03-02 14:00")
+        kind, example = wanted(whole_day)
+        raise ValueError(f"{text[:80]!r} is not {kind}; write it as {example}")
+
+
+def wanted(whole_day: bool) -> tuple[str, str]:
+    """For messages: what is asked for, and an example of it."""
+    return ("a date", "2026-03-02") if whole_day else ("a date and time", "2026-03-02 14:00")
 
 
 def order_named(hint: str) -> str | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
 from batchpilot.files.common.findings import folded
-from batchpilot.files.values.dates import Dates, in_zone, order_named
+from batchpilot.files.values.dates import Dates, in_zone, order_named, wanted
 from batchpilot.files.values.numbers import Numbers, readings
 from batchpilot.model.times import UNIT_NAMES, exact_duration, parse_instant, to_datetime
 
@@ -102,6 +102,11 @@ class Spelling:
             raise ValueError(f"expected a finite number, not {described(value)}")
         return value / 100 if hint == "%" else value
 
+    def count(self, value: object) -> int:
+        if (number := self.amount(value)) % 1:
+            raise ValueError(f"expected a whole number, not {number:g}")
+        return int(number)
+
     def duration(self, value: object) -> int:
         return round(self._milliseconds(value))
 
@@ -116,6 +121,16 @@ class Spelling:
         zone = UTC if hint.lower() in ("utc", "gmt") else self.zone
         if hint and not order and zone is not UTC and hint.lower() not in ("local", str(zone).lower()):
             raise ValueError(f'the heading says {hint!r}; it can say "UTC", or an order such as "dd/mm/yyyy"')
+        return in_zone(self._as_written(value, order, whole_day=False), zone)
+
+    def day(self, value: object) -> date:
+        value, hint = unwrapped(value)
+        moment = self._as_written(value, order_named(hint), whole_day=True)
+        if moment.time() != time():
+            raise ValueError(f"{moment} has a time of day, but a whole day is meant; write {moment.date()}")
+        return moment.date()
+
+    def _as_written(self, value: object, order: str | None, *, whole_day: bool) -> datetime:
         if isinstance(value, str) and readings(value):
             value = self.amount(value)
         if isinstance(value, int | float) and value >= EARLIEST_EPOCH:
@@ -123,13 +138,14 @@ class Spelling:
         if isinstance(value, int | float) and is_compact_date(value):
             value = f"{value:.0f}"
         if isinstance(value, str):
-            value = self.dates.read(value, order)
+            value = self.dates.read(value, order, whole_day=whole_day)
         if not isinstance(value, date):
-            raise ValueError(f"expected a date and time such as 2026-03-02 14:00, not {described(value)}")
+            kind, example = wanted(whole_day)
+            raise ValueError(f"expected {kind} such as {example}, not {described(value)}")
         moment = value if isinstance(value, datetime) else datetime.combine(value, time())
         if not 1970 <= moment.year < 9000:
             raise ValueError(f"{moment} does not lie between the years 1970 and 9000")
-        return in_zone(moment, zone)
+        return moment
 
     def _milliseconds(self, value: object) -> float:
         value, hint = unwrapped(value)

@@ -57,11 +57,12 @@ class Tidy:
             return list(texts(value for _, shape, value, _ in self._leaves if shape.kind in kinds))
 
         numbers = Numbers(written("amount", "share", "duration"), points=points)
-        spelling = Spelling(numbers, Dates(written("instant")), time_unit, zone)
+        spelling = Spelling(numbers, Dates(written("instant", "day")), time_unit, zone)
         for place, shape, value, store in self._leaves:
             try:
-                store(_read(value, shape, spelling))
-                if shape.kind == "duration" and (rounding := spelling.rounding(value)) > 0.001:
+                store(read := _read(value, shape, spelling))
+                is_duration = shape.kind == "duration" and read not in shape.keywords
+                if is_duration and (rounding := spelling.rounding(value)) > 0.001:
                     self._report.add("doubt", f"was rounded to whole milliseconds, by {rounding:.1%}", place)
             except ValueError as error:
                 self._fail(place, str(error))
@@ -114,11 +115,14 @@ def _read(value: object, shape: FieldShape, spelling: Spelling) -> object:
             return read_name(value)
         case "flag":
             return read_flag(value)
-        case "duration":
-            return f"{spelling.duration(value)} ms"
         case "instant":
             return spelling.moment(value)
+        case "day":
+            return spelling.day(value)
+        case "count":
+            return spelling.count(value)
     try:
-        return spelling.amount(value)
+        return f"{spelling.duration(value)} ms" if shape.kind == "duration" else spelling.amount(value)
     except ValueError as error:
-        raise ValueError("; or write ".join([str(error), *map(repr, shape.keywords)])) from None
+        words = shape.keywords if any(texts([value])) else ()
+        raise ValueError("; or write ".join([str(error), *map(repr, words)])) from None

@@ -51,5 +51,7 @@ def _cause(details: ErrorDetails) -> str:
         return f"must be {words} {context[key]:,.0f}, not {described(given).removesuffix('.0')}"
     if kind == "too_short":
         return "cannot be empty"
+    if kind == "too_long":
+        return f"has more than the limit of {context['max_length']:,} entries"
     demand = re.sub(r"^\w+ should", "must", details["msg"])
     return f"{demand}, not {described(given)}"
