@@ -6,22 +6,29 @@ nearly up or the bound is met. What time is left goes to lessening waste, and to
 of the equally good plans.
 """
 
-from batchpilot.model.problem import Plan
+from batchpilot.model.problem import Plan, Problem
 from batchpilot.planning.bounds import lower_bound
-from batchpilot.planning.budget import Budget
+from batchpilot.planning.budget import Budget, cores
 from batchpilot.planning.first_plan import restart
 from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.lots.parameters import SHARING
 from batchpilot.planning.lots.rule import FirstLots
+from batchpilot.planning.lots.search import LotSearch
 from batchpilot.planning.lots.sharing import improve_by_lots, lots_lead
 from batchpilot.planning.parameters import BEST
+from batchpilot.planning.reach import rules_beyond_paper
 from batchpilot.planning.robustness import steadiest
 
 
-def best_plan(incumbent: Incumbent, budget: Budget, lots: FirstLots | None = None) -> Plan:
+def best_plan(whole: Problem, incumbent: Incumbent, budget: Budget, lots: FirstLots | None = None) -> Plan:
+    """The bound is for the `whole` problem. The incumbent's may have limits on batches that have none."""
     problem, options = incumbent.problem, incumbent.options
     if not incumbent.best.plan.left_out and budget.limit >= BEST.bound_from:
-        incumbent.prove(lower_bound(problem, budget.part(BEST.bound_seconds, share=BEST.bound_share)))
+        incumbent.prove(lower_bound(whole, budget.part(BEST.bound_seconds, share=BEST.bound_share)))
+    if rules_beyond_paper(problem):
+        if lots and budget.limit >= SHARING.least_seconds:
+            LotSearch(incumbent, lots, 1 if budget.by_work else options.workers or cores()).run(budget)
+        return incumbent.best.plan
     is_book = lots is not None and lots_lead(problem, options, lots)
     if lots and budget.limit >= SHARING.least_seconds:
         improve_by_lots(incumbent, lots, budget)

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 
-from batchpilot.model.base import MOST_OPERATIONS
+from batchpilot.model.base import LARGEST_AMOUNT, MOST_OPERATIONS
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant, share_range
 from batchpilot.model.problem import Problem
@@ -19,6 +19,7 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.balance.whole_batches import WholeBatches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.parameters import BEST
+from batchpilot.planning.reach import rules_beyond_paper
 
 
 def lower_bound(problem: Problem, budget: Budget) -> int:
@@ -65,7 +66,8 @@ def _relaxation(problem: Problem, batch_price: float = 0) -> tuple[WholeBatches,
     """The model, its variable for the makespan, and the ms in which that counts."""
     plant = problem.plant
     heads, tails = _earliest_starts(problem), _shortest_tails(problem)
-    scale = max(mode.duration for task in plant.tasks.values() for mode in task.units.values())
+    modes = (mode for task in plant.tasks.values() for mode in task.units.values())
+    scale = max(mode.duration or mode.usual_time for mode in modes)
     model = WholeBatches(Scope(problem), batch_price)
     _limit_transfers(model, problem)
     end = model.variable(cost=1)
@@ -116,13 +118,13 @@ def _limit_transfers(model: WholeBatches, problem: Problem) -> None:
         return sum(by_unit.values())
 
     for name, material in plant.materials.items():
-        if material.unlimited or material.tank == math.inf:
+        if material.unlimited or material.tank == math.inf or material.drawn_down:
             continue
         taken = material.tank + scope.supply[name] + at_once(plant.producers[name], "outputs", name)
         given = material.tank + problem.demand.get(name, 0) + at_once(plant.consumers[name], "inputs", name)
         for key, flows in model.flows.items():
             for amounts, most in ((flows.inputs, taken), (flows.outputs, given)):
-                if name in amounts:
+                if name in amounts and most < LARGEST_AMOUNT / 1000:
                     model.require([*amounts[name], (model.counts[key], -most)], high=0)
 
 
@@ -191,6 +193,8 @@ def _step(problem: Problem) -> int:
     tied = problem.committed or problem.last_use or any(lot.made != now for lot in problem.lots)
     calendars = not all(problem.calendar.always(unit) for unit in plant.unit_names)
     if tied or problem.previous or calendars or any(mode.duration_per_size for mode in modes):
+        return 1
+    if rules_beyond_paper(problem):
         return 1
     return math.gcd(*(mode.duration for mode in modes), *plant_lags(plant))
 

@@ -35,5 +35,6 @@ def _surplus(problem: Problem, plan: Plan) -> float:
             lacking[lot.material] = max(0, lacking[lot.material] - lot.quantity)
     for op in plan.operations:
         for name in lacking.keys() & (op.inputs | op.outputs):
-            lacking[name] += op.inputs.get(name, 0) - op.kept(name)
+            taken = 0 if op.id in problem.committed_ids else op.inputs.get(name, 0)
+            lacking[name] += taken - op.kept(name)
     return sum(max(0, -quantity) for quantity in lacking.values())

@@ -10,8 +10,10 @@ from operator import attrgetter
 from batchpilot.model.check import violations
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import NotFound, Plan, PlanOptions, Problem
+from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.reach import rules_beyond_paper
 from batchpilot.planning.retime import left_shifted
 from batchpilot.planning.windows.grid import run_time
 from batchpilot.planning.windows.search import WindowSearch
@@ -23,7 +25,7 @@ _MOST_RETIMINGS = 8
 def with_hindsight(
     problem: Problem, factors: Factors, seeds: Sequence[Plan], options: PlanOptions, budget: Budget
 ) -> Plan:
-    """Improves the best seed. As in execution, a finished batch may always wait in its unit."""
+    """The best seed, improved if the windows know the rules. A finished batch may always wait in its unit."""
     # Execution hands a zero-wait batch over late rather than not at all, so hindsight may too.
     materials = {
         name: spec.model_copy(update={"shelf_life": None, "capacity": spec.tank})
@@ -31,7 +33,8 @@ def with_hindsight(
         else spec
         for name, spec in problem.plant.materials.items()
     }
-    problem = replace(problem, plant=problem.plant.changed(hold_in_units=True, materials=materials))
+    plant = problem.plant.changed(hold_in_units=True, materials=materials)
+    problem = with_finite_batches(replace(problem, plant=plant))
     whole = [seed for seed in seeds if not any(op.status == "lost" or op.disposed for op in seed.operations)]
     plans = [plan for seed in whole if (plan := _as_it_would_run(problem, seed, factors))]
     if not plans:
@@ -40,7 +43,8 @@ def with_hindsight(
     incumbent = Incumbent(
         problem, options, min(plans, key=lambda plan: plan.end(problem)), keeps_surplus=True
     )
-    _Hindsight(incumbent, factors).run(budget)
+    if not rules_beyond_paper(problem):
+        _Hindsight(incumbent, factors).run(budget)
     return incumbent.best.plan
 
 
@@ -58,6 +62,11 @@ def _factor(factors: Factors, task: str, turn: int) -> float:
     return known[turn] if turn < len(known) else 1
 
 
+def _work_time(problem: Problem, op: Operation) -> int:
+    spans = problem.calendar.working(op.unit, op.task, op.start, op.finish)
+    return sum(span.end - span.start for span in spans)
+
+
 def _durations(problem: Problem, operations: Sequence[Operation], factors: Factors) -> dict[str, int]:
     turns: Counter[str] = Counter()
 
@@ -66,12 +75,13 @@ def _durations(problem: Problem, operations: Sequence[Operation], factors: Facto
         return run_time(mode, op.size, _factor(factors, op.task, turns[op.task]))
 
     durations = {}
+    new = (op for op in operations if op.id not in problem.committed_ids)
     by_start = attrgetter("start", "task")
-    for _, group in groupby(sorted(operations, key=by_start), key=by_start):
+    for _, group in groupby(sorted(new, key=by_start), key=by_start):
         # Batches that start together take their turns in the order that the plan has assumed.
         together = list(group)
         while together:
-            op = min(together, key=lambda op: abs(op.finish - op.start - due(op)) > 2)
+            op = min(together, key=lambda op: abs(_work_time(problem, op) - due(op)) > 2)
             together.remove(op)
             durations[op.id] = due(op)
             turns[op.task] += 1
@@ -80,11 +90,13 @@ def _durations(problem: Problem, operations: Sequence[Operation], factors: Facto
 
 def _as_it_would_run(problem: Problem, plan: Plan, factors: Factors) -> Plan | None:
     """Retiming may reorder a task's starts, and so its durations; it is repeated until they agree."""
-    plan = replace(plan, operations=tuple(replace(op, status="planned") for op in plan.operations))
+    status = {op.id: op.status for op in problem.committed}
+    again = (replace(op, status=status.get(op.id, "planned")) for op in plan.operations)
+    plan = replace(plan, operations=tuple(again))
     for _ in range(_MOST_RETIMINGS):
         if (timed := left_shifted(problem, plan, _durations(problem, plan.operations, factors))) is None:
             return None
         plan, durations = timed, _durations(problem, timed.operations, factors)
-        if all(op.finish - op.start == durations[op.id] for op in plan.operations):
+        if all(_work_time(problem, op) == durations[op.id] for op in plan.operations if op.id in durations):
             return None if violations(problem, plan, executed=True) else plan
     return None

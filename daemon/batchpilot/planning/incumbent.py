@@ -83,5 +83,6 @@ class Incumbent:
 
     def _settle(self) -> None:
         *faults, length = self.best.rank
-        if self.bound is not None and not any(faults) and length == self.bound - self.problem.now:
+        is_makespan = not (any(faults) or self.problem.plant.costs)
+        if self.bound is not None and is_makespan and length == self.bound - self.problem.now:
             self.settled.set()

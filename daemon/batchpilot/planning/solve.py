@@ -11,7 +11,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 from batchpilot.model.check import violations
 from batchpilot.model.cost import cost
-from batchpilot.model.problem import NoPlan, Plan, PlanOptions, Problem
+from batchpilot.model.problem import NoPlan, NotFound, Plan, PlanOptions, Problem
+from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import first_plan, restart
 from batchpilot.planning.incumbent import Incumbent
@@ -19,6 +20,7 @@ from batchpilot.planning.lots.parameters import SHARING
 from batchpilot.planning.lots.rule import first_lots
 from batchpilot.planning.lots.sharing import lots_lead
 from batchpilot.planning.parameters import FIRST_PLAN
+from batchpilot.planning.reach import require_method, rules_beyond_paper
 
 
 def solve(
@@ -33,12 +35,17 @@ def solve(
 
     Raises Impossible or NotFound. Setting `stop` ends the search with the best plan so far.
     """
-    budget = _budget(options, stop)
+    require_method(problem, options.method)
+    budget, whole = _budget(options, stop), problem
+    lots_alone = bool(rules_beyond_paper(problem))
     plans = [start_from] if start_from and not violations(problem, start_from) else []
     lots = None
     if options.method == "best" and (not plans or budget.limit >= SHARING.least_seconds):
         lots = first_lots(problem, budget, options)
-    if not plans and not (lots and lots_lead(problem, options, lots)):
+    if lots_alone and not (plans or lots):
+        raise NotFound("no plan was found. One may still exist")
+    problem = problem if lots_alone else with_finite_batches(problem)
+    if not plans and not (lots and (lots_alone or lots_lead(problem, options, lots))):
         try:
             plans.append(_papers_plan(problem, options, budget, is_needed=lots is None))
         except NoPlan:
@@ -57,7 +64,7 @@ def solve(
     # The solvers take longer to load than the first plan takes to make.
     from batchpilot.planning.best import best_plan
 
-    return incumbent.with_bound(best_plan(incumbent, budget, lots))
+    return incumbent.with_bound(best_plan(whole, incumbent, budget, lots))
 
 
 def solve_with_hindsight(

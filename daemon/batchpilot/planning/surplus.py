@@ -28,7 +28,7 @@ from batchpilot.planning.retime import left_shifted
 
 
 def without_surplus(problem: Problem, plan: Plan) -> Plan:
-    """The plan less each batch or chain that can be left out with no order filled later. It stays checked."""
+    """The plan less each batch or chain that leaves no order later or staler. It stays checked."""
     lean = plan
     while leaner := _Removal(problem, lean).any_removed():
         lean = leaner
@@ -135,7 +135,12 @@ class _Removal:
         lean = completed(problem, [op for op in plan.operations if op.id not in gone], like=plan)
         done = completions(lean.shipments, lean.left_out)
         later = weighted_lateness(problem.orders, done) > weighted_lateness(problem.orders, self._done)
-        return None if later or violations(problem, lean) else lean
+        staler = _stale(lean) > _stale(plan) + TOLERANCE
+        return None if later or staler or violations(problem, lean) else lean
+
+
+def _stale(plan: Plan) -> float:
+    return sum(part.quantity for part in plan.shipments if part.stale)
 
 
 def _overfilling(ledger: Ledger, tank: float) -> Iterator[Node]:

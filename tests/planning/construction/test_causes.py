@@ -11,7 +11,29 @@ from batchpilot.planning.first_plan import first_plan
 from tests.planning.construction.plants import at, planned, problem, task, two_steps
 
 MIX = {"mix": task("resin", "paint", "mixer", 2, least=5)}
+STEPS = {"mix": task("feed", "base", "mixer", 2), "pack": task("base", "cans", "line", 1)}
 CASES = {
+    "no pipe takes base from mixer, where mix runs, to T1": problem(
+        STEPS,
+        {"cans": 10},
+        units={"mixer": {"feeds": ["line"]}},
+        tanks={"T1": {"capacity": 10, "materials": ["base"]}},
+    ),
+    "no pipe brings base from T1 to line, where pack runs": problem(
+        STEPS, {"cans": 10}, tanks={"T1": {"capacity": 10, "materials": ["base"], "feeds": ["mixer"]}}
+    ),
+    "base stays in the unit that made it, and is not made on line": problem(
+        STEPS, {"cans": 10}, {"base": {"same_unit": True}}
+    ),
+    "base is ordered, but it is drawn_down": problem(STEPS, {"base": 10}, {"base": {"drawn_down": True}}),
+    "the orders need 3 more; mix runs only in multiples of 5": problem(
+        {"mix": MIX["mix"] | {"size_step": 5}}, {"paint": 11}, {"resin": {"initial": 12}}
+    ),
+    "makes more base than can be taken from it at once, with its shared tanks, of 6 in all": problem(
+        STEPS | {"mix": task("feed", "base", "mixer", 2, 20, 20)},
+        {"cans": 20},
+        tanks={name: {"capacity": 3, "materials": ["base"]} for name in ("T1", "T2")},
+    ),
     "10 of paint is ordered and there is 0: mix needs resin to make paint, and no task makes resin": problem(
         MIX, {"paint": 10}
     ),

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Literal
 
+from batchpilot.model.base import LARGEST_AMOUNT
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import share_range
 from batchpilot.model.times import NEVER
@@ -24,9 +25,10 @@ def by_weight(orders: Iterable[Order]) -> list[Order]:
     return sorted(orders, key=lambda order: (-order.priority, order.due or NEVER))
 
 
-def cannot_balance(scope: Scope, budget: Budget) -> bool:
+def cannot_balance(scope: Scope, budget: Budget, *, in_steps: bool = True) -> bool:
+    model = _Relaxation(scope, "transfers", lenient=False, in_steps=in_steps)
     try:
-        return _Relaxation(scope, "transfers", lenient=False).solve(budget, MilpEffort(gap=1)) is None
+        return model.solve(budget, MilpEffort(gap=1)) is None
     except Undecided:
         return False
 
@@ -35,8 +37,13 @@ def why_impossible(scope: Scope, budget: Budget) -> str | None:
     """The cause, or None where there is no proof."""
     for op in scope.problem.pinned.values():
         if op.unit not in scope.modes[op.task]:
-            return f"{op.id} is pinned to {op.unit}, which is out of service"
+            cause = scope.unpiped.get((op.task, op.unit))
+            return f"{op.id} is pinned to {op.unit}, " + (
+                f"but {cause}" if cause else "which is out of service"
+            )
     for name, ordered in scope.demand.items():
+        if scope.plant.materials[name].drawn_down:
+            return f"{name} is ordered, but it is drawn_down: only a batch can take it out of its unit"
         if ordered > scope.supply[name] + TOLERANCE and not scope.producers[name]:
             lack = f"{ordered:g} of {name} is ordered and there is {scope.supply[name]:g}"
             return f"{lack}: {', and '.join(_no_route(scope, name))}"
@@ -51,8 +58,20 @@ def why_impossible(scope: Scope, budget: Budget) -> str | None:
         if values and (
             causes := [text.format(values[n]) for n, text in model.breaches if values[n] > TOLERANCE]
         ):
-            return "; ".join(dict.fromkeys(causes))
+            return "; ".join(dict.fromkeys([*causes, *_size_steps(scope, budget)]))
     return "no numbers and sizes of batches fill the orders with the feed and the tanks that there are"
+
+
+def _size_steps(scope: Scope, budget: Budget) -> Iterator[str]:
+    """Names them, if the orders would balance without them."""
+    steps = [
+        f"{task} runs only in multiples of {step:g}"
+        for task in scope.tasks
+        for unit in scope.modes[task]
+        if (step := scope.plant.tasks[task].size_step_on(unit))
+    ]
+    if steps and not cannot_balance(scope, budget, in_steps=False):
+        yield from steps
 
 
 def without_impossible(scope: Scope, budget: Budget) -> Scope:
@@ -74,6 +93,9 @@ def _no_route(scope: Scope, material: str) -> Iterator[str]:
     while makers := plant.producers[material]:
         task = next((name for name in makers if scope.modes[name]), None)
         if task is None:
+            if pipes := [cause for (name, _), cause in scope.unpiped.items() if name in makers]:
+                yield from dict.fromkeys(pipes)
+                return
             units = list(dict.fromkeys(unit for name in makers for unit in plant.tasks[name].units))
             down = all(scope.problem.calendar.down_for_good(unit, NEVER) for unit in units)
             state = "out of service" if down else "never open for long enough"
@@ -95,13 +117,20 @@ def _no_route(scope: Scope, material: str) -> Iterator[str]:
         yield f"no task makes {material}"
 
 
+def _tanks(scope: Scope, material: str) -> str:
+    tanks = scope.plant.tanks_of[material]
+    if tanks[1:]:
+        return f"its shared tanks, of {scope.tank(material):g} in all"
+    return f"its tank of {scope.tank(material):g}"
+
+
 class _Relaxation(WholeBatches):
     """With `lenient`, `rule` may be broken, as little as can be."""
 
-    def __init__(self, scope: Scope, rule: Rule, *, lenient: bool) -> None:
+    def __init__(self, scope: Scope, rule: Rule, *, lenient: bool, in_steps: bool = True) -> None:
         self.breaches: list[tuple[int, str]] = []  # a variable, and what it means if positive
         self._rule, self._lenient = rule, lenient
-        super().__init__(scope)
+        super().__init__(scope, in_steps=in_steps)
         self._most = {side: self._most_at_once(side) for side in ("inputs", "outputs")}
         for (task, unit), flows in self.flows.items() if rule == "transfers" else ():
             self._limit_transfers(task, self.counts[task, unit], flows)
@@ -126,7 +155,7 @@ class _Relaxation(WholeBatches):
 
     def _limit_stock(self, name: str) -> None:
         scope, tank = self.scope, self.scope.tank(name)
-        place = f"than fits its tank of {tank:g}" if tank else "than can be taken, and it has no tank"
+        place = f"than fits {_tanks(scope, name)}" if tank else "than can be taken, and it has no tank"
         excess = self._breach("tanks", "the batches that fill the orders leave ", f" more {name} {place}")
         # A delivery may overfill a tank, and stock that ages may be written off.
         may_go = scope.may_write_off and scope.perishes(name)
@@ -140,9 +169,9 @@ class _Relaxation(WholeBatches):
         scope = self.scope
         for name, terms in (*flows.inputs.items(), *flows.outputs.items()):
             tank, spec = scope.tank(name), scope.plant.materials[name]
-            if tank == math.inf:
+            if tank == math.inf or (spec.drawn_down and terms is flows.outputs.get(name)):
                 continue
-            place = f"its tank of {tank:g}" if tank else "no tank"
+            place = _tanks(scope, name) if tank else "no tank"
             if terms is flows.inputs.get(name):
                 most = tank + self._most["outputs"][name] + scope.supply[name]
                 text = f"a batch of {task} takes more {name} than there can be at once, with {place}"
@@ -150,8 +179,9 @@ class _Relaxation(WholeBatches):
                 passes_on = self._most["inputs"][name] + scope.shipped(name)
                 most = tank + (0 if spec.quarantine and not scope.plant.hold_in_units else passes_on)
                 text = f"a batch of {task} makes more {name} than can be taken from it at once, with {place}"
-            excess = self._breach("transfers", text)
-            self.require([*terms, (count, -most - TOLERANCE), *scaled(excess, -1)], high=0)
+            if most < LARGEST_AMOUNT / 1000:  # else the other end has no limit
+                excess = self._breach("transfers", text)
+                self.require([*terms, (count, -most - TOLERANCE), *scaled(excess, -1)], high=0)
 
     def _most_at_once(self, side: str) -> dict[str, float]:
         by_unit: dict[tuple[str, str], float] = defaultdict(float)

@@ -13,7 +13,8 @@ from batchpilot.model.orders import Order, demand
 from batchpilot.model.plant import Mode, Plant, share_range
 from batchpilot.model.problem import Plan, Problem, Shortfall
 from batchpilot.model.times import NEVER
-from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.model.tolerances import DUST, TOLERANCE
+from batchpilot.planning.balance.piping import dead_ends
 
 Output = tuple[str, str]  # of a committed operation: its id and the material
 
@@ -92,12 +93,16 @@ class Scope:
         return {name: q for name, q in amounts.items() if q > 0 and not materials[name].unlimited}
 
     def tank(self, material: str) -> float:
+        """For a material in shared tanks, all of them together."""
+        if tanks := self.plant.tanks_of[material]:
+            return sum(self.plant.tanks[name].capacity for name in tanks)
         spoiled = self.problem.spoiled.get(material, 0) if self.keeps_spoiled else 0
         return max(0, self.plant.materials[material].tank - spoiled)
 
     def shipped(self, material: str) -> float:
         """How much may leave the tank to make room. Orders that are left out take their share too."""
-        tank = self.plant.materials[material].tank
+        is_shared = self.plant.storage[material] == "shared"
+        tank = self.tank(material) if is_shared else self.plant.materials[material].tank
         # What ships early is lost to the batches that take it, so that is tried only when it must be.
         held_back = self.consumers[material] and self.demand.get(material, 0) <= tank + TOLERANCE
         if tank == math.inf or (held_back and not self.ships_intermediates):
@@ -110,6 +115,19 @@ class Scope:
 
     @cached_property
     def modes(self) -> dict[str, dict[str, Mode]]:
+        """By task, the units that are open for it, and piped to what it needs."""
+        return {
+            name: {unit: mode for unit, mode in modes.items() if (name, unit) not in self.unpiped}
+            for name, modes in self._open_modes.items()
+        }
+
+    @cached_property
+    def unpiped(self) -> dict[tuple[str, str], str]:
+        """By task and unit, why no batch could be loaded or emptied there."""
+        return dead_ends(self.problem, self._open_modes)
+
+    @cached_property
+    def _open_modes(self) -> dict[str, dict[str, Mode]]:
         """By task, the units whose calendar still has room for it."""
         calendar, now = self.problem.calendar, self.problem.now
         return {
@@ -154,6 +172,15 @@ class Scope:
                 ):
                     found[name].append(task)
         return dict(found)
+
+    def sizes(self, task: str, unit: str) -> tuple[float, float]:
+        """The least and the most, on its size step."""
+        spec = self.plant.tasks[task]
+        mode, step = spec.units[unit], spec.size_step_on(unit)
+        if not step:
+            return mode.min_batch, mode.max_batch
+        least = max(1, math.ceil(mode.min_batch / step - DUST))
+        return step * least, step * math.floor(mode.max_batch / step + DUST)
 
     def fitting_units(self, task: str, size: float) -> tuple[str, ...]:
         modes = self.modes[task].items()

@@ -45,7 +45,8 @@ def sizes_set_durations(plant: Plant) -> bool:
 def is_undisturbed(problem: Problem, plan: Plan) -> bool:
     """Nothing is under way, given up, awaited or due, so only the makespan counts."""
     return (
-        all(order.due is None for order in problem.orders)
+        problem.plant.costs is None
+        and all(order.due is None and order.earliest is None for order in problem.orders)
         and all(lot.made == problem.now for lot in problem.lots)
         and not (
             problem.committed or problem.previous or problem.spoiled or plan.left_out or plan.written_off

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Problem
+from batchpilot.planning.reach import ever_closes
 from batchpilot.planning.windows.grid import TimeGrid, run_time
 from batchpilot.planning.windows.sizing import Sizing, as_condition, fixed_sizing, sizing
 from batchpilot.planning.windows.terms import Condition, Moment, Quantity, Terms, Var, negated
@@ -211,4 +212,4 @@ class WindowVariables:
     def _may_have_to_wait(self, task: str) -> bool:
         spec = self.plant.tasks[task]
         tanks = (self.plant.materials[name].tank for name in spec.outputs)
-        return any(tank < math.inf for tank in tanks) or any(self.plant.unit(u).shifts for u in spec.units)
+        return any(tank < math.inf for tank in tanks) or any(ever_closes(self.plant, u) for u in spec.units)

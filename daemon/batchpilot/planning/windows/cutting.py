@@ -144,9 +144,11 @@ class WindowCutter:
             return False
         problem, begins = self._problem, tail[0].start
         outages = [span for spans in problem.calendar.blocked.values() for span in spans]
+        holidays = (span for unit in problem.plant.unit_names for span in problem.calendar.holidays(unit))
         return not (
             any(op.pinned for op in tail)
             or any(lot.usable > begins for lot in problem.lots)
             or any(unit.shifts for unit in problem.plant.units.values())
+            or any(span.end > begins for span in holidays)
             or any(span.end > begins and span.start > problem.now for span in outages)
         )

@@ -74,6 +74,7 @@ def _horizon(problem: Problem, counts: dict[str, int]) -> int:
     awaited += [last.free_from for last in problem.last_use.values()]
     awaited += [op.unload for op in (*problem.committed, *problem.pinned.values())]
     awaited += [span.end for spans in problem.calendar.blocked.values() for span in spans if span.end < NEVER]
+    awaited += [span.end for unit in plant.unit_names for span in problem.calendar.holidays(unit)]
     total = 0
     for name, number in counts.items():
         task = plant.tasks[name]

@@ -210,7 +210,7 @@ class WindowSearch:
         *faults, length = self._current.rank
         plan = self._current.plan
         makespan = plan.end(self._problem) - self._problem.now
-        if any(faults):
+        if any(faults) or self._problem.plant.costs:
             longest = max(op.finish - op.start for op in plan.operations)
             overrun = self._rng.choice(WINDOWS.overruns) * longest
             return min(overrun, makespan + WINDOWS.overrun_margin * longest)
