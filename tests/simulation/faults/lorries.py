@@ -48,7 +48,7 @@ class Lorries:
             tank = run.floor.tanks[name]
             tank.fill(quantity / _READINGS, began)
             run.upset(f"plant: {delivery.id} flows, and {name} stands at {tank.level:g}")
-            run.tell_at_once(events.StockMeasured(material=name, quantity=tank.level))
+            run.tell_at_once(events.StockMeasured(material=name, quantity=run.floor.gauge(tank)))
             if last:
                 self.flowing[name] -= 1
                 if not report_first:

@@ -10,7 +10,7 @@ from batchpilot.model.times import DAY, Span
 
 def stale(run):
     """A retained message comes again, or one from before this plant's first plan."""
-    unit = run.pick(run.floor.vessels)
+    unit = run.pick(run.floor.plant.unit_names)
     ancient = events.OperationFinished(unit=unit, time=run.origin - 3 * DAY)
     run.send(run.pick([*run.heard, ancient] if "skew" not in run.faults else run.heard) or ancient)
 
@@ -39,10 +39,60 @@ def clock_step(run):
 
 
 def breakdown(run):
-    if unit := run.pick(name for name, vessel in run.floor.vessels.items() if vessel.down_until is None):
-        (event,) = run.floor.fail(unit, run.now, run.some_time(2))
+    _break_one(run, run.floor.plant.unit_names)
+
+
+def tank_failure(run):
+    in_use = [name for name in run.floor.plant.tanks if run.floor.vessels[name].taken is not None]
+    _break_one(run, run.pick([in_use, in_use, run.floor.plant.tanks]))
+
+
+def _break_one(run, vessels):
+    if name := run.pick(name for name in vessels if run.floor.vessels[name].down_until is None):
+        event, *more = run.floor.fail(name, run.now, run.some_time(2))
         guess = run.pick([event.expected_repair, run.now + run.some_time(3), None])
-        run.report([event.model_copy(update={"expected_repair": guess})])
+        run.report([event.model_copy(update={"expected_repair": guess}), *more])
+
+
+def tank_maintenance(run):
+    run.catch_up()
+    if tank := run.pick(run.floor.plant.tanks):
+        start = run.now + run.some_time(3)
+        window = Span(start, start + run.some_time(2))
+        booking = commands.AddMaintenance(id=run.new_id(), unit=tank, start=window.start, end=window.end)
+        run.ask(booking, lambda: run.floor.vessels[tank].maintenance.append(window))
+
+
+def tank_readings(run):
+    """A gauge reads every shared tank a few times, also while material flows."""
+
+    def read():
+        run.catch_up()
+        for name in sorted(run.floor.plant.tanks.keys() - run.floor.tanks_in_doubt):
+            stores = run.floor.vessels[name].contents.values()
+            run.tell_at_once(
+                events.StockMeasured(tank=name, quantity=sum(run.floor.gauge(each) for each in stores))
+            )
+
+    for _ in range(5):
+        run.later(run.some_time(3), read)
+
+
+def tank_leak(run):
+    run.catch_up()
+    floor = run.floor
+    still = [
+        (name, place, store)
+        for name, place, store in floor.holdings.stores()
+        if place in floor.plant.tanks.keys() - floor.tanks_in_doubt
+        and store.level == floor.vessels[place].room_taken > 0
+        and not run.operators.are_to_use(("unit", place))
+    ]
+    if still:
+        name, place, store = run.pick(still)
+        store.dump(run.pick([0.5, 1]) * store.level)
+        floor.holdings.free_empty_tanks(run.now)
+        run.tell_at_once(events.StockMeasured(tank=place, material=name, quantity=store.level))
 
 
 def failure_by_hand(run):
@@ -50,9 +100,10 @@ def failure_by_hand(run):
     run.catch_up()
     if op := run.pick(op for op in run.floor.operations.values() if op.status == "running"):
         unnoticed = run.random.randint(5, 60) * 60_000
-        (failure,) = run.floor.fail(op.unit, run.now, unnoticed + run.some_time(3))
+        failure, *more = run.floor.fail(op.unit, run.now, unnoticed + run.some_time(3))
         run.later(unnoticed - 1000, lambda: run.tell_progress(op))
         run.enter_by_hand(failure, unnoticed)
+        run.report(more)
 
 
 def cancellation(run):
@@ -71,7 +122,7 @@ def flapping(run):
 
 
 def abort(run):
-    run.report(run.floor.abort(run.pick(run.floor.vessels), run.now))
+    run.report(run.floor.abort(run.pick(run.floor.plant.unit_names), run.now))
 
 
 def disobedience(run):
@@ -89,11 +140,11 @@ def reading(run, share=1):
     run.catch_up()
     material = run.pick(run.floor.tanks)
     # A gauge cannot tell a leak from a delivery or a released transfer that is part of the way through.
-    moving = run.lorries.flowing[material] or run.operators.are_to_use(material)
-    if material and not (share < 1 and moving):
-        tank = run.floor.tanks[material]
+    moving = run.lorries.flowing[material] or run.operators.are_to_use(("tank", material))
+    tank = run.floor.tanks.get(material)
+    if tank and not (share < 1 and (moving or tank.filling or tank.draining)):
         tank.dump((1 - share) * tank.level)
-        run.tell_at_once(events.StockMeasured(material=material, quantity=tank.level))
+        run.tell_at_once(events.StockMeasured(material=material, quantity=run.floor.gauge(tank)))
 
 
 def leak(run):
@@ -121,7 +172,9 @@ def command(run):
     start = now + run.some_time(3)
     end, quantity = start + run.some_time(1), round(order.quantity * run.random.uniform(0.2, 1.2), 1) or 1
     feed = run.pick(
-        m for m, spec in floor.plant.materials.items() if spec.tank > 1e9 and floor.plant.consumers[m]
+        m
+        for m, spec in floor.plant.materials.items()
+        if spec.tank > 1e9 and floor.plant.consumers[m] and not floor.plant.tanks_of[m]
     )
     chosen = run.pick(
         [
@@ -162,5 +215,6 @@ BY_NAME = {
     for mishap in (
         *(stale, unknown, clock_step, breakdown, flapping, abort),
         *(disobedience, reading, leak, crash, command, failure_by_hand, cancellation),
+        *(tank_failure, tank_maintenance, tank_readings, tank_leak),
     )
 }

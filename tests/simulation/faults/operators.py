@@ -6,6 +6,7 @@ from batchpilot.model.operations import Operation, Shipment
 from tests.simulation.faults.judges.verdict import require
 
 _QUARTER_HOUR = 900_000
+_ORDERED = ("unit", "inputs", "outputs", "sources", "targets", "into")
 
 
 @dataclass
@@ -61,11 +62,11 @@ class Operators:
             for job in jobs
             if job.op.status == "unloading"
             and job.released < job.due <= now
-            and not floor.rules.is_open(job.op.unit, now)
+            and not floor.rules.hours.is_open(job.op.unit, now)
         }
         if closed:
             opens = now + _QUARTER_HOUR
-            while not any(floor.rules.is_open(unit, opens) for unit in closed):
+            while not any(floor.rules.hours.is_open(unit, opens) for unit in closed):
                 opens += _QUARTER_HOUR
             for job in jobs:
                 if job.due <= now and closed & {*job.transfer}:
@@ -84,8 +85,8 @@ class Operators:
             }
         )
 
-    def are_to_use(self, material):
-        return any(("tank", material) in self._run.floor.touches(job.op) for job in self._jobs.values())
+    def are_to_use(self, place):
+        return any(place in self._run.floor.touches(job.op) for job in self._jobs.values())
 
     def start_withdrawn(self):
         """Whether a start was made after its withdrawal."""
@@ -94,7 +95,7 @@ class Operators:
             op = self._withdrawn.pop()
             shown = next((each for each in run.schedule.operations if each.id == op.id), op)
             # The report says nothing of amounts, so it could not be told from a start of the new batch.
-            changed = (shown.unit, shown.inputs, shown.outputs) != (op.unit, op.inputs, op.outputs)
+            changed = any(getattr(shown, name) != getattr(op, name) for name in _ORDERED)
             if changed or op.id in run.floor.operations or run.unheard:
                 continue
             started, expired = run.floor.start_regardless(op, run.now)

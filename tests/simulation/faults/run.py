@@ -26,7 +26,7 @@ from tests.simulation.faults.judges.verdict import require
 from tests.simulation.faults.lorries import Lorries
 from tests.simulation.faults.operators import Operators
 from tests.simulation.faults.planner import plan_quickly
-from tests.simulation.faults.scenarios import MISHAPS, SITE_MISHAPS
+from tests.simulation.faults.scenarios import MISHAPS, SITE_MISHAPS, TANK_MISHAPS
 
 _MOST_STEPS = 5000
 
@@ -39,7 +39,15 @@ class FaultyRun(Simulation):
         # A sender's error and the daemon's add up, and beyond CLOCKS.worst_skew an event counts as stale.
         self.skew, self._longest_delay = min(self.usual // 20, CLOCKS.worst_skew // 3), self.usual // 3
         draws = Draws(Disturbances(EXACT) if scenario.exact else Disturbances(), scenario.seed)
-        floor = FaultyFloor(problem.plant, self.origin, draws, self._tolerance())
+        # A flow that nobody reports is taken to last as long as the recipe says.
+        reports = not scenario.policy.assume_transfers
+        floor = FaultyFloor(
+            *(problem.plant, self.origin, draws, self._tolerance()),
+            seed=scenario.seed,
+            flows_vary=reports and not scenario.exact,
+            reports_loads=reports and "load reports" in self.faults,
+            wants_other_tank=self._wants_other_tank if reports and "other tank" in self.faults else None,
+        )
         super().__init__(floor, scenario.policy, self.origin, self._plan)
         self.controller = Host(problem.plant, scenario.policy, self.controller)
         self.heard = []  # the events that could be told from new ones if they came again
@@ -51,7 +59,7 @@ class FaultyRun(Simulation):
         self._clocks = {unit: self._clock_error() for unit in floor.vessels}
         length = scenario.first_plan.end(scenario.problem) - self.origin + 1
         self.calm = self.origin + 2 * length  # no fault begins later
-        for name in (*MISHAPS, *SITE_MISHAPS):
+        for name in (*MISHAPS, *SITE_MISHAPS, *TANK_MISHAPS):
             for _ in range(self.random.randint(1, 2) if name in self.faults else 0):
                 self.later(self.random.randint(1, length), partial(self._strike, name))
         self.operators, self.lorries = Operators(self), Lorries(self)
@@ -170,6 +178,9 @@ class FaultyRun(Simulation):
         check_purpose(self, found)
         self.report(found)
 
+    def _wants_other_tank(self):
+        return not self.unheard and self.strikes("other tank", 0.3)
+
     def _check_floor(self):
         require(not self.floor.broken, "an instruction breaks a rule", "; ".join(self.floor.broken))
 
@@ -189,7 +200,9 @@ class FaultyRun(Simulation):
         self.later(delay, partial(self._deliver, number))
 
     def report(self, found):
-        for true in found:
+        for true in self.floor.with_routes(found):
+            if isinstance(true, events.OperationLoaded) and not self.floor.reports_loads:
+                continue
             self.note(f"plant: {true.type} {true.model_dump(exclude={'type', 'time'}, exclude_none=True)}")
             if isinstance(true, events.OperationStarted) and "progress" in self.faults:
                 half = (self.floor.operations[true.operation].finish - self.now) // 2
@@ -199,8 +212,14 @@ class FaultyRun(Simulation):
                 true = true.model_copy(update={"outputs": outputs})
             if self.policy.assume_transfers and true.type in ("operation_started", "operation_unloaded"):
                 continue
-            if isinstance(true, events.StockDiscarded):
-                self.tell_at_once(true)  # it does not say how much, so it means nothing out of order
+            # A discard does not say how much, so it means nothing out of order. Nor can a shipment from the
+            # wrong tank be taken back.
+            if (
+                isinstance(true, events.StockDiscarded)
+                or getattr(true, "sources", None)
+                or getattr(true, "targets", None)
+            ):
+                self.tell_at_once(true)
                 continue
             if self.strikes("gaps", 0.1):
                 self.enter_by_hand(true, self.some_time(2))

@@ -15,7 +15,9 @@ MISHAPS = (
 PLAIN_FAULTS = (*TELEMETRY, *MISHAPS, "yield loss", "late planner", "dead planner")
 SITE_MISHAPS = ("failure by hand", "cancellation")
 SITE_FAULTS = (*SITE_MISHAPS, "progress", "late operators", "sloppy deliveries")
-FAULTS = (*PLAIN_FAULTS, *SITE_FAULTS)
+TANK_MISHAPS = ("tank failure", "tank maintenance", "tank readings", "tank leak")
+TANK_FAULTS = (*TANK_MISHAPS, "other tank", "load reports")
+FAULTS = (*PLAIN_FAULTS, *SITE_FAULTS, *TANK_FAULTS)
 SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
 _PATIENCE = 0.6  # work for a first plan on a small plant
 
@@ -29,6 +31,7 @@ class Scenario:
     faults: frozenset[str]
     exact: bool = False  # every batch takes its nominal time
     patience: float | None = None  # work for a first plan; None leaves it to `solve`
+    site_rules: bool = False  # its plant may have shared tanks, timed flows, crews by shift and the like
 
     @property
     def default_policy(self):

@@ -14,7 +14,10 @@ def tell(scenario):
     finally:
         print(
             f"at {_hours(run, run.now)} h, tanks:",
-            {name: round(tank.level, 4) for name, tank in run.floor.tanks.items()},
+            {
+                f"{name} {place}".strip(): round(store.room_taken, 4)
+                for name, place, store in run.floor.holdings.stores()
+            },
         )
         for title, operations in (
             ("truly", run.floor.operations.values()),
@@ -30,7 +33,13 @@ def _hours(run, time):
 
 def _batch(run, op):
     times = "/".join(f"{_hours(run, time):g}" for time in (op.start, op.finish, op.unload))
-    return f"{op.id}@{op.unit}:{op.status}({op.size:g}, {times})"
+    routes = "".join(
+        f" {sign}{place}"
+        for sign, side in (("<", op.sources), (">", op.targets), (">>", op.into))
+        for places in side.values()
+        for place in places
+    )
+    return f"{op.id}@{op.unit}:{op.status}({op.size:g}, {times}{routes})"
 
 
 def _statuses(schedule):

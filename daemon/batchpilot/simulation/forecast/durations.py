@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, TypeAdapter
 
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Mode, Plant
 from batchpilot.model.schedule import Alert
@@ -38,13 +39,15 @@ class DurationModel:
 
     def __init__(self, plant: Plant, assumed: Spread | None = None) -> None:
         self._plant, self._assumed = plant, assumed or Spread()
+        self._calendar = Calendar(plant)
         self._records: dict[tuple[str, str], _Record] = {}
 
     def observe(self, operation: Operation) -> Alert | None:
         """Learns from an ended batch. The alert comes once, when a drift from the recipe has lasted."""
-        task, unit, took = operation.task, operation.unit, operation.finish - operation.start
-        mode = self._mode(task, unit)
-        if operation.status != "done" or mode is None or took <= 0:
+        task, unit = operation.task, operation.unit
+        if operation.status != "done" or (mode := self._mode(task, unit)) is None:
+            return None
+        if (took := work_between(self._calendar, unit, task, operation.start, operation.finish)) <= 0:
             return None
         record = self._records.setdefault((task, unit), _Record(task=task, unit=unit, recipe=_recipe(mode)))
         record.ratios = [*record.ratios, took / mode.time_for(operation.size)][-_REMEMBERED:]
@@ -98,6 +101,11 @@ class DurationModel:
 
     def _mode(self, task: str, unit: str) -> Mode | None:
         return self._plant.tasks[task].units.get(unit) if task in self._plant.tasks else None
+
+
+def work_between(calendar: Calendar, unit: str, task: str, start: int, end: int) -> int:
+    """Without the time in which a pausable task stands still."""
+    return sum(span.end - span.start for span in calendar.working(unit, task, start, end))
 
 
 def _recipe(mode: Mode) -> tuple[int, int]:

@@ -1,6 +1,7 @@
 """When the work in hand will be done: Monte Carlo over the plan's steps, all samples at once."""
 
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 from batchpilot.execution.views.open_work import OpenOperation, OpenWork
 from batchpilot.model.schedule import Forecast, Quantiles, ShelfLifeRisk
 from batchpilot.model.times import NEVER
-from batchpilot.network.samples import Samples, sampled_times
-from batchpilot.simulation.forecast.durations import LEVELS, DurationModel
+from batchpilot.network.rules import Handling, Network
+from batchpilot.network.samples import Samples, sampled_times, with_pauses
+from batchpilot.simulation.forecast.durations import LEVELS, DurationModel, work_between
 
 _MOST_CELLS = 3_000_000  # open steps times samples, 8 bytes each
 _FEWEST_SAMPLES = 100
@@ -23,15 +25,22 @@ def forecast(work: OpenWork, durations: DurationModel, *, samples: int = 1000, s
     running = {op.finish_step: op for op in work.operations if not op.finished}
     tables = {key: durations.quantiles(*key) for key in {(op.task, op.unit) for op in running.values()}}
     runs = {
-        step: np.rint(_time_left(op, tables[op.task, op.unit], network.now, random.random(samples))).astype(
+        step: np.rint(_work_left(op, tables[op.task, op.unit], network, random.random(samples))).astype(
             np.int64
         )
         for step, op in running.items()
     }
-    times = sampled_times(network, runs, samples)
+    # The network puts the pauses into the batches that are still to start.
+    paused = {
+        step: with_pauses(network.calendar, Handling(op.unit, op.task), network.now, network.now + runs[step])
+        - network.now
+        for step, op in running.items()
+        if network.known[step] is not None and work.plant.tasks[op.task].pausable
+    }
+    times = sampled_times(network, runs | paused, samples)
     ends = np.zeros(samples, dtype=np.int64)
     for op in work.operations:
-        np.maximum(ends, times[op.unload_step], out=ends)
+        np.maximum(ends, _emptied(work, op, times), out=ends)
     return Forecast(
         revision=work.revision,
         time=network.now,
@@ -43,20 +52,25 @@ def forecast(work: OpenWork, durations: DurationModel, *, samples: int = 1000, s
     )
 
 
-def _time_left(
-    op: OpenOperation, table: NDArray[np.float64], now: int, chances: NDArray[np.float64]
+def _emptied(work: OpenWork, op: OpenOperation, times: list[Samples]) -> Samples:
+    return times[op.unload_step] + work.plant.unload_lag(op.task, op.unit)
+
+
+def _work_left(
+    op: OpenOperation, table: NDArray[np.float64], network: Network, chances: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """From its start, or from now, given that a running batch has not finished yet."""
     if op.started is None:
         return op.nominal * _ratios(table, chances)
+    now, work = network.now, partial(work_between, network.calendar, op.unit, op.task)
     if op.expected_finish is not None and op.expected_finish > now:
         # The unit knows best where the middle lies.
-        return (op.expected_finish - now) / float(table[len(table) // 2]) * _ratios(table, chances)
-    spent = (now - op.started) / op.nominal
+        return work(now, op.expected_finish) / float(table[len(table) // 2]) * _ratios(table, chances)
+    spent = work(op.started, now) / op.nominal
     if spent >= table[-2]:
         return -op.nominal * max(_OVERDUE, (spent - float(table[-2])) / 2) * np.log1p(-chances)
     passed = float(np.interp(spent, table, LEVELS))
-    return op.started - now + op.nominal * _ratios(table, passed + (1 - passed) * chances)
+    return op.nominal * (_ratios(table, passed + (1 - passed) * chances) - spent)
 
 
 def _ratios(table: NDArray[np.float64], chances: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -70,7 +84,7 @@ def _bottleneck(work: OpenWork, times: list[Samples], runs: dict[int, Samples], 
     """The unit whose work, still to be done, makes up most of the paths that decide the finish."""
     critical = np.zeros((len(times), len(ends)), dtype=bool)
     for op in work.operations:
-        critical[op.unload_step] |= times[op.unload_step] == ends
+        critical[op.unload_step] |= _emptied(work, op, times) == ends
     for step in reversed(range(len(times))):
         if work.network.known[step] is not None or not (paths := critical[step]).any():
             continue

@@ -9,6 +9,7 @@ from batchpilot.execution.messages import Message, PlanArrived, PlanFailed, Tick
 from batchpilot.execution.policy import Policy
 from batchpilot.model.events import Event
 from batchpilot.model.problem import Impossible, NoPlan, Plan
+from batchpilot.model.schedule import TankView, UnitView
 from batchpilot.model.times import NEVER, format_instant
 from batchpilot.planning.solve import solve
 from batchpilot.simulation.plant.floor import Floor
@@ -47,12 +48,16 @@ class Simulation:
     def send(self, message: Message) -> Effects:
         effects = self.controller.apply(message, self.now)
         self._requests += effects.requests
-        self._unread |= effects.revised or bool(effects.units)
-        for unit in effects.units:
-            if self.floor.plant.unit(unit).cleaning_resources:
-                view = self.controller.unit_view(unit)
-                self._cleaning[unit] = (view.until or 0) if view.state == "cleaning" else 0
+        self._unread |= effects.revised or bool(effects.units or effects.tanks)
+        for name in (*sorted(effects.units), *sorted(effects.tanks)):
+            if self.floor.plant.vessel(name).books_cleaning:
+                view = self.view(name)
+                self._cleaning[name] = (view.until or 0) if view.state == "cleaning" else 0
         return effects
+
+    def view(self, vessel: str) -> UnitView | TankView:
+        is_tank = vessel in self.floor.plant.tanks
+        return self.controller.tank_view(vessel) if is_tank else self.controller.unit_view(vessel)
 
     def settle(self) -> None:
         """Plans and obeys until nothing more happens at this instant."""

@@ -13,7 +13,7 @@ class Disturbances:
     """What a plant suffers. Times are in ms."""
 
     spread: Spread = field(default_factory=Spread)
-    mtbf: int | None = None  # mean time from a unit's repair to its next failure; None is never
+    mtbf: int | None = None  # mean time from a vessel's repair to its next failure; None is never
     repair: int = 0
 
 
@@ -27,9 +27,9 @@ class Draws:
         share = Random(f"{self._seed} duration {index} {task}").betavariate(spread.alpha, spread.beta)
         return spread.low + (spread.high - spread.low) * share
 
-    def repairs(self, unit: str, origin: int) -> Iterator[Span]:
-        """The unit's breakdowns, without end. They come by the clock, whatever the unit is doing."""
-        mtbf, random, time = self.disturbances.mtbf, Random(f"{self._seed} failure {unit}"), origin
+    def repairs(self, vessel: str, origin: int) -> Iterator[Span]:
+        """A unit's or shared tank's breakdowns, without end. They come by the clock, whatever it holds."""
+        mtbf, random, time = self.disturbances.mtbf, Random(f"{self._seed} failure {vessel}"), origin
         while mtbf:
             failure = time + max(1, round(random.expovariate(1 / mtbf)))
             time = failure + max(1, self.disturbances.repair)

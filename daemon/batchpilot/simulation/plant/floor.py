@@ -4,19 +4,23 @@ It has no clock: the caller says what time it is, be that a virtual time or the 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from batchpilot.model import events
 from batchpilot.model.events import Event
 from batchpilot.model.operations import Operation, Shipment
 from batchpilot.model.plant import Delivery, Plant
+from batchpilot.model.problem import Problem
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import Span, format_instant
 from batchpilot.simulation.plant.draws import Draws
+from batchpilot.simulation.plant.holdings import OWN, Holdings
 from batchpilot.simulation.plant.movements import Movements
-from batchpilot.simulation.plant.tanks import SLACK, TankContents
-from batchpilot.simulation.plant.vessels import Rules, Vessel
+from batchpilot.simulation.plant.rules import Rules
+from batchpilot.simulation.plant.shipments import orders_of, shipments_due
+from batchpilot.simulation.plant.tanks import TankContents
+from batchpilot.simulation.plant.vessels import Vessel
 
 
 class Floor:
@@ -27,16 +31,8 @@ class Floor:
 
     def __init__(self, plant: Plant, origin: int, draws: Draws, tolerance: int = 0) -> None:
         self.plant, self._draws, self.tolerance = plant, draws, tolerance
-        self.rules = Rules(plant, tolerance)
-        self.tanks = {
-            name: TankContents(material, origin, tolerance)
-            for name, material in plant.materials.items()
-            if not material.unlimited
-        }
-        self.vessels = {
-            name: Vessel(name, maintenance=[Span(w.start, w.end) for w in plant.unit(name).maintenance])
-            for name in plant.unit_names
-        }
+        self.rules, running = Rules(plant, tolerance), Problem.at_origin(plant, (), origin).committed
+        self.holdings = Holdings.at_origin(self.rules, origin, running)
         self.deliveries = [
             delivery.model_copy(update={"id": delivery.id or f"delivery {number}"})
             for number, delivery in enumerate(plant.deliveries, 1)
@@ -44,31 +40,43 @@ class Floor:
         ]
         self.assume_transfers = False  # the schedule shows a transfer as made when it asks for it
         self.broken: list[str] = []
-        self.operations: dict[str, Operation] = {}  # as they really went, by id
+        self.operations = {op.id: op for op in running}  # as they really went, by id
         self.shipments: list[Shipment] = []
         self.dumped = 0.0
         self.shipped: dict[str, float] = defaultdict(float)  # by order
         self._discarded: dict[str, float] = {}
         self._starts: Counter[str] = Counter()
-        self._repairs = {name: draws.repairs(name, origin) for name in plant.unit_names}
+        self._repairs = {name: draws.repairs(name, origin) for name in plant.vessel_names}
         self._failures = {name: span for name, spans in self._repairs.items() if (span := next(spans, None))}
 
+    @property
+    def tanks(self) -> dict[str, TankContents]:
+        """The materials' own, by material."""
+        return self.holdings.tanks
+
+    @property
+    def vessels(self) -> dict[str, Vessel]:
+        """Units and shared tanks."""
+        return self.holdings.vessels
+
     def next_event(self) -> int | None:
-        """When `advance` next has something to report."""
-        times = [span.start for span in self._failures.values()] + [d.time for d in self.deliveries]
+        """When `advance` next has something to do."""
+        times = [span.start for span in self._failures.values()]
+        times += [delivery.time for delivery in self.deliveries if self._can_receive(delivery)]
         for vessel in self.vessels.values():
-            if vessel.down_until is not None:
-                times.append(vessel.down_until)
-            elif vessel.batch and vessel.batch.status == "running":
+            times += [
+                t for t in (vessel.down_until, vessel.loads_until, vessel.unloads_until) if t is not None
+            ]
+            if vessel.batch and vessel.batch.status == "running":
                 times.append(vessel.batch.finish)
         return min(times, default=None)
 
     def advance(self, now: int) -> list[Event]:
-        """Lets happen what is due: finishes, repairs, failures and deliveries."""
+        """Lets happen what is due: finishes, repairs, failures, the ends of flows and deliveries."""
         found: list[Event] = []
         for name, vessel in self.vessels.items():
             if (op := vessel.batch) and op.status == "running" and op.finish <= now:
-                self._record(replace(op, status="holding", finish=now, unload=now))
+                self.holdings.finish(replace(op, status="holding", finish=now, unload=now))
                 found.append(events.OperationFinished(time=now, operation=op.id, unit=name))
             if vessel.down_until is not None and vessel.down_until <= now:
                 vessel.down_until = None
@@ -76,113 +84,159 @@ class Floor:
             if (failure := self._failures.get(name)) and failure.start <= now:
                 self._failures[name] = next(self._repairs[name])
                 found += self.fail(name, now, failure.end - failure.start)
+        found += self._end_flows(now, now)
         for delivery in [delivery for delivery in self.deliveries if delivery.time <= now]:
-            found.append(self._receive(delivery, now))
+            if self._can_receive(delivery):
+                found.append(self._receive(delivery, now))
+        self._record()
         return found
 
     def obey(self, schedule: Schedule, now: int, cleaning: Mapping[str, int] | None = None) -> list[Event]:
         """Carries out, in one instant, all that the schedule asks for now.
 
-        `cleaning` has the units that are told to clean, and until when. Without it every unit cleans as
-        soon as it is empty.
+        `cleaning` has the vessels that are told to clean, and until when. Without it every vessel is
+        cleaned as soon as it is empty.
         """
-        found = self._discard(schedule.to_discard, now)
-        moves = Movements(self.tanks, self.vessels, self.rules, self.plant, now, cleaning is not None)
-        moves.shipments = [
-            Shipment(order=order.id, material=order.material, quantity=quantity, time=now)
-            for order in schedule.orders
-            if (quantity := order.shipped - self.shipped[order.id]) > 1e-9
-        ]
-        unfilled = {order.id for order in schedule.orders if order.quantity > self.shipped[order.id] + SLACK}
-        moves.lorries = [
-            part
-            for part in schedule.shipments
-            if part.order in unfilled and abs(part.time - now) <= self.tolerance
-        ]
-        load, unload = ("running", "done") if self.assume_transfers else ("released", "unloading")
-        for op in schedule.operations:
-            true = self.operations.get(op.id)
-            if op.status == load and true is None:
-                moves.loads.append(op)
-            elif op.status == unload and true and true.status == "holding":
-                moves.unloads.append(replace(true, disposed=op.disposed))
-            elif op.status == "unloading" and (true is None or true.status == "running"):
-                self._refuse(op, f"{op.id} is to be unloaded, but has not finished", now)
+        self.rules.cleaning_is_ordered = cleaning is not None
+        # The daemon takes a flow as ended when its own clock says so.
+        found = self._end_flows(now, now + self.tolerance) if self.tolerance else []
+        found += self._discard(schedule.to_discard, now)
+        moves = self._movements(schedule, now)
         for movement, fault in moves.keep_what_is_safe():
             self._refuse(movement, fault, now)
         found += self._carry_out(moves, now)
         self._clean(cleaning or {}, now)
         return found
 
-    def fail(self, unit: str, now: int, repair: int) -> list[Event]:
-        """Breaks a unit for `repair` ms. Its batch is lost."""
-        self._lose(unit, now)
-        self.vessels[unit].down_until = now + repair
-        return [events.UnitFailed(time=now, unit=unit, expected_repair=now + repair)]
+    def fail(self, name: str, now: int, repair: int) -> list[Event]:
+        """Breaks a unit or a shared tank for `repair` ms. What it holds is lost."""
+        found = self._lose(name, now)
+        self.vessels[name].down_until = now + repair
+        return [events.UnitFailed(time=now, unit=name, expected_repair=now + repair), *found]
+
+    def _movements(self, schedule: Schedule, now: int) -> Movements:
+        moves = Movements(self.holdings, now)
+        moves.shipments, moves.lorries = shipments_due(
+            schedule, self.shipped, self.shipments, now, self.tolerance
+        )
+        load, unload = ("running", "done") if self.assume_transfers else ("released", "unloading")
+        for op in schedule.operations:
+            true = self.operations.get(op.id)
+            if op.status == load and true is None:
+                moves.loads.append(op)
+            elif op.status in (unload, "unloading") and true and true.status == "holding":
+                moves.unloads.append(replace(true, disposed=op.disposed, targets=op.targets))
+            elif op.status == "unloading" and (true is None or true.status == "running"):
+                self._refuse(op, f"{op.id} is to be unloaded, but has not finished", now)
+        if moves.loads or moves.unloads or moves.shipments:
+            moves.orders = orders_of(schedule)
+        return moves
 
     def _refuse(self, subject: Operation | Shipment | Vessel, fault: str, now: int) -> None:
         self.broken.append(f"{format_instant(now)}: {fault}")
 
-    def _record(self, op: Operation) -> None:
-        self.operations[op.id], vessel = op, self.vessels[op.unit]
-        if op.status in ("done", "lost"):
-            vessel.batch, vessel.last_task, vessel.emptied, vessel.cleaning = None, op.task, op.unload, None
-        else:
-            vessel.batch = op
+    def _record(self) -> None:
+        self.operations |= {op.id: op for vessel in self.vessels.values() if (op := vessel.batch)}
 
-    def _lose(self, unit: str, now: int) -> Operation | None:
-        if op := self.vessels[unit].batch:
-            self._record(replace(op, status="lost", finish=min(op.finish, now), unload=now))
-        return op
+    def _lose(self, name: str, now: int) -> list[Event]:
+        """Returns the reports of the givers that it was loading from, and that are empty now."""
+        if op := self.vessels[name].batch:
+            self.operations[op.id] = replace(op, status="lost", finish=min(op.finish, now), unload=now)
+        elif name in self.plant.tanks:
+            self.dumped += sum(store.level for store in self.vessels[name].contents.values())
+        self.holdings.lose(name, now)
+        return self._end_flows(now, now - 1)
+
+    def _end_flows(self, now: int, due: int) -> list[Event]:
+        """Ends those whose time is over by `due`, and the loads of batches that have finished."""
+        found: list[Event] = []
+        for unit in self.vessels.values():
+            op, until = unit.batch, unit.loads_until
+            if op and until is not None and (op.status != "running" or (until < op.finish and until <= due)):
+                self.holdings.end_load(op)
+                if op.status == "running":
+                    found.append(events.OperationLoaded(time=now, operation=op.id, unit=op.unit))
+            if op and unit.unloads_until is not None and unit.unloads_until <= due:
+                self.holdings.end_outflow(op)
+        for unit in self.vessels.values():
+            if (
+                (op := unit.batch)
+                and op.status == "unloading"
+                and unit.unloads_until is None
+                and not unit.takers
+            ):
+                unit.vacate(now)
+                found.append(self._done(replace(op, status="done"), now))
+        self.holdings.free_empty_tanks(now)
+        self._record()
+        return found
+
+    def _done(self, op: Operation, now: int) -> Event:
+        self.operations[op.id] = op
+        self.dumped += sum(op.disposed.values())
+        return events.OperationUnloaded(time=now, operation=op.id, unit=op.unit)
+
+    def _can_receive(self, delivery: Delivery) -> bool:
+        """A lorry waits while its shared tank is down, or holds another material."""
+        tank = self.vessels.get(self.plant.tank_for(delivery.material, delivery.tank))
+        return not tank or (
+            tank.down_until is None and (tank.taken is None or tank.holds == delivery.material)
+        )
 
     def _receive(self, delivery: Delivery, now: int) -> Event:
         self.deliveries.remove(delivery)
-        if tank := self.tanks.get(delivery.material):
-            tank.fill(delivery.quantity, now)
+        name, place = delivery.material, self.plant.tank_for(delivery.material, delivery.tank)
+        if place != OWN or name in self.tanks:
+            self.holdings.store(name, place).fill(delivery.quantity, now)
+        if place != OWN and (tank := self.vessels[place]).taken is None:
+            tank.take(name, now, self.rules.begins_run(tank, now))
         return events.DeliveryArrived(
-            time=now, delivery=delivery.id, material=delivery.material, quantity=delivery.quantity
+            time=now, delivery=delivery.id, material=name, quantity=delivery.quantity, tank=place or None
         )
 
     def _discard(self, amounts: Mapping[str, float], now: int) -> list[Event]:
-        # The schedule goes on asking until it has heard that it was done.
-        new = {name: quantity - self._discarded.get(name, 0) for name, quantity in amounts.items()}
-        due = [name for name, quantity in new.items() if quantity > 0]
-        self.dumped += sum(self.tanks[name].dump(new[name]) for name in due)
+        found: list[Event] = []
+        for name, asked in amounts.items():
+            # The schedule goes on asking until it has heard that it was done.
+            quantity = asked - self._discarded.get(name, 0)
+            stores = [(place, store) for held, place, store in self.holdings.stores() if held == name]
+            for place, store in sorted(stores, key=lambda each: [lot.made for lot in each[1].lots[:1]]):
+                if quantity > 0 and (place == OWN or (place in self.plant.tanks and store.lots)):
+                    dumped = store.dump(quantity)
+                    self.dumped, quantity = self.dumped + dumped, quantity - dumped - 1e-9
+                    found.append(events.StockDiscarded(time=now, material=name, tank=place or None))
         self._discarded = dict(amounts)
-        return [events.StockDiscarded(time=now, material=name) for name in due]
+        self.holdings.free_empty_tanks(now)
+        return found
 
     def _clean(self, cleaning: Mapping[str, int], now: int) -> None:
         for name, until in cleaning.items():
-            vessel, wanted = self.vessels[name], self.plant.unit(name).cleaning_resources
-            if (
-                not wanted
-                or vessel.batch
-                or until <= now
-                or (vessel.cleaning and vessel.cleaning.end >= until)
-            ):
+            vessel, last = self.vessels[name], self.vessels[name].cleaning
+            if vessel.taken is not None or until <= now or (last and last.end >= until):
                 continue
-            begun = vessel.cleaning.start if vessel.cleaning and vessel.cleaning.end > now else now
             others = (other for other in self.vessels.values() if other is not vessel)
-            for fault in self.rules.resources(others, wanted, now):
+            for fault in self.rules.clean(vessel, others, Span(now, until)):
                 self._refuse(vessel, f"{name} is cleaned, but {fault}", now)
-            vessel.cleaning = Span(begun, until)
+            vessel.cleaned = max(vessel.cleaned, last.end - last.start if last and last.end <= now else 0)
+            vessel.cleaning = Span(last.start if last and last.end > now else now, until)
 
     def _carry_out(self, moves: Movements, now: int) -> list[Event]:
-        self.tanks |= moves.changed
+        self.holdings = moves.after
         for shipment in moves.shipments + moves.spilled:
             self.shipments.append(shipment)
             self.shipped[shipment.order] += shipment.quantity
-        found: list[Event] = []
-        for op in moves.unloads:
-            self.dumped += sum(op.disposed.values())
-            self._record(replace(op, status="done", unload=now))
-            found.append(events.OperationUnloaded(time=now, operation=op.id, unit=op.unit))
-        return found + list(self._start(moves.loads, now))
+        return [*(self._done(op, now) for op in moves.emptied), *self._start(moves.loads, now)]
 
-    def _start(self, loads: Iterable[Operation], now: int) -> Iterable[Event]:
+    def _start(self, loads: Iterable[Operation], now: int) -> Iterator[Event]:
+        """Gives the batches that have begun their true durations."""
         for op in loads:
-            nominal = self.plant.tasks[op.task].units[op.unit].time_for(op.size)
-            finish = now + max(1, round(nominal * self._draws.factor(op.task, self._starts[op.task])))
+            task, unit = self.plant.tasks[op.task], self.vessels[op.unit]
+            factor = self._draws.factor(op.task, self._starts[op.task])
             self._starts[op.task] += 1
-            self._record(replace(op, status="running", start=now, finish=finish, unload=finish))
+            work = max(1, round(task.units[op.unit].time_for(op.size) * factor))
+            finish = self.rules.hours.finish(op.unit, op.task, now, work)
+            unit.batch = replace(op, status="running", start=now, finish=finish, unload=finish)
+            if load_time := task.load_time_on(op.unit):
+                unit.loads_until = finish if load_time == "throughout" else min(finish, now + load_time)
             yield events.OperationStarted(time=now, operation=op.id, unit=op.unit)
+        self._record()

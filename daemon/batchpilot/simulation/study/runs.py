@@ -43,7 +43,7 @@ class Outcome:
     makespan: int
     similarity: float
     lost: float  # the size of the batches that broken units held
-    dumped: float  # disposed of at unloading, or written off
+    dumped: float  # disposed of at unloading, written off, or lost with a tank
     lateness: float  # weighted by priority
     searches: int  # after the baseline
 
@@ -100,7 +100,8 @@ def play(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> Ou
     simulation, origin = begin(problem, policy, first_plan, draws), problem.now
     floor, plant, luck = simulation.floor, problem.plant, draws.disturbances
     length = max([first_plan.end(problem), *(part.time for part in first_plan.shipments)]) - origin
-    closed = 7 * DAY if any(plant.unit(name).shifts for name in plant.unit_names) else 0
+    closes = plant.timetabled or any(map(floor.rules.hours.ever_closes, plant.vessel_names))
+    closed = 7 * DAY if closes else 0
     limit = origin + round(_PATIENCE * (length * max(1, luck.spread.high) + luck.repair + closed))
     while not (simulation.filled or floor.broken or _given_up(simulation)) and simulation.step(limit):
         pass
@@ -122,13 +123,13 @@ def play(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> Ou
 def breakdowns(problem: Problem, draws: Draws, end: int) -> tuple[Outage, ...]:
     return tuple(
         Outage(unit=unit, start=span.start, end=span.end)
-        for unit in problem.plant.unit_names
+        for unit in problem.plant.vessel_names
         for span in takewhile(lambda span: span.start < end, draws.repairs(unit, problem.now))
     )
 
 
 def _given_up(simulation: Simulation) -> bool:
-    """Orders are left out with every unit sound, so that waiting can only bring more breakdowns."""
+    """Orders are left out with every vessel sound, so that waiting can only bring more breakdowns."""
     floor = simulation.floor
     return (
         simulation.idle

@@ -24,25 +24,41 @@ def check_books(run):
         noise = run.policy.stock_deadband * max(tank.level, books, size if size < float("inf") else 0)
         gauged = name in run.lorries.flowing
         allowed = 0.01 + noise * ("leak" in run.faults or gauged)
-        if not run.lorries.flowing[name]:
+        if not (run.lorries.flowing[name] or tank.filling or tank.draining):
             kind = "a gauged delivery is miscounted" if gauged else "the stock is mistaken"
             require(abs(books - tank.level) <= allowed, kind, f"{name}: {books:g}, not {tank.level:g}")
+    for name in run.floor.plant.tanks:
+        _check_shared_tank(run, name)
     for unit in run.floor.vessels:
         check_down(run, unit)
+
+
+def _check_shared_tank(run, name):
+    """While material flows, its level lies between those before and after."""
+    tank, view = run.floor.vessels[name], run.controller.tank_view(name)
+    if name in run.floor.tanks_in_doubt:
+        return
+    least, most = sum(store.level for store in tank.contents.values()), tank.room_taken
+    allowed = 0.01 + run.policy.stock_deadband * view.capacity * ("tank leak" in run.faults)
+    is_right = least - allowed <= view.level <= most + allowed and (
+        least <= allowed or view.material == tank.holds
+    )
+    detail = f"{name}: {view.level:g} of {view.material}, not {least:g} to {most:g} of {tank.holds}"
+    require(is_right, "a shared tank is mistaken", detail)
 
 
 def check_down(run, unit):
     unheard = any(getattr(event, "unit", None) == unit for event in run.unheard)
     if run.floor.vessels[unit].down_until is not None and not unheard:
-        state = run.controller.unit_view(unit).state
+        state = run.view(unit).state
         require(state == "down", "a reported failure is ignored", f"{unit} is shown as {state}")
 
 
 def check_maintenance(run):
     """While all goes to plan, nothing can have kept a batch in its unit."""
     for op in () if run.upsets else run.floor.operations.values():
-        empty = op.unload if op.status == "done" else run.now
-        inside = any(
+        empty = op.unload + run.floor.plant.unload_lag(op.task, op.unit) if op.status == "done" else run.now
+        inside = op.id not in run.scenario.problem.committed_ids and any(
             max(w.start, op.start) < min(w.end, empty) for w in run.floor.vessels[op.unit].maintenance
         )
         require(not inside, "a batch is in its unit during maintenance", f"{op.id} in {op.unit}")

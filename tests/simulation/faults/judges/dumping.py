@@ -16,7 +16,10 @@ class _Dump:
 
 
 class Dumping:
-    """In hindsight: the room stayed unused to the end, and no later upset can be why."""
+    """In hindsight: the room stayed unused to the end, and no later upset can be why.
+
+    It does not apply to shared tanks, where room is not enough, nor to unloads that take time.
+    """
 
     def __init__(self, run):
         self._run, self._dumps = run, []
@@ -29,10 +32,14 @@ class Dumping:
                 run.unheard or event.operation in run.floor.overdue
             ):
                 op = run.floor.operations[event.operation]
+                if op.unload < run.now or run.floor.rules.flows_throughout(op):
+                    continue
                 self._dumps += [
                     _Dump(op.id, name, quantity, run.upsets, float("inf"))
                     for name, quantity in op.disposed.items()
-                    if quantity > 0.01 and run.floor.plant.materials[name].shelf_life is None
+                    if quantity > 0.01
+                    and run.floor.plant.materials[name].shelf_life is None
+                    and not run.floor.holdings.is_routed(name)
                 ]
         for dump in self._dumps:
             dump.room = min(dump.room, self._room(dump.material))
@@ -48,11 +55,13 @@ class Dumping:
     def _room(self, name):
         run, floor = self._run, self._run.floor
         material = floor.plant.materials[name]
-        room = material.tank - (floor.tanks[name].level if name in floor.tanks else 0)
-        if not (material.quarantine or floor.plant.consumers[name]):
+        room = material.tank - (floor.tanks[name].room_taken if name in floor.tanks else 0)
+        if not (material.quarantine or material.max_early is not None or floor.plant.consumers[name]):
             room += sum(
                 order.quantity - floor.shipped[order.id]
                 for order in run.orders.values()
-                if order.material == name and order.status in ("open", "unplanned")
+                if order.material == name
+                and order.status in ("open", "unplanned")
+                and (order.earliest or 0) <= run.now
             )
         return room

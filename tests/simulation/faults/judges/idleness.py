@@ -12,6 +12,7 @@ class Idleness:
     """In hindsight: one unit could have made all that late orders lack of a product, several times over.
 
     Only the last step of a recipe is judged, and only if no other task could want its inputs.
+    It does not apply under a site's rules, which give a unit too many good reasons to wait.
     """
 
     def __init__(self, run):
@@ -36,14 +37,14 @@ class Idleness:
     def _was_open(self, task, unit, begin):
         floor, now = self._run.floor, self._run.now
         shut = any(floor.rules.calendar(floor.vessels[unit], task, begin, now, now))
-        return not shut and all(floor.rules.is_open(unit, time) for time in range(begin, now, 900_000))
+        return not shut and floor.rules.hours.stays_open(unit, begin, now)
 
     def _chances(self):
         run, plant, schedule = self._run, self._run.floor.plant, self._run.schedule
         no_planner = run.faults & {"dead planner", "late planner"} and run.now < run.calm + run.usual
         if not run.policy.replan_on_drift or schedule.paused or run.unheard or no_planner:
             return
-        if any(op.pinned for op in schedule.operations):
+        if run.scenario.site_rules or any(op.pinned for op in schedule.operations):
             return
         busy = [op for op in schedule.operations if op.status not in ("planned", "done", "lost")]
         orders = [order for order in schedule.orders if order.status in ("open", "unplanned")]

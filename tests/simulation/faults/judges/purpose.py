@@ -11,8 +11,13 @@ def check_purpose(run, events):
     if not (gone and started):
         return
     plant, floor = run.floor.plant, run.floor
+    # Where one task may never follow another, a batch may be there only to stand between them.
+    if any(
+        "never" in row.values() for name in floor.vessels for row in plant.vessel(name).changeovers.values()
+    ):
+        return
     wanted = {order.material for order in run.orders.values() if order.status in ("open", "unplanned")}
-    present = {name for name, tank in floor.tanks.items() if tank.level > 0.01}
+    present = {name for name, _, store in floor.holdings.stores() if store.room_taken > 0.01}
     present |= {name for op in started for name in op.inputs}
     present |= {
         name for v in floor.vessels.values() if v.batch and v.batch not in started for name in v.batch.outputs
@@ -26,7 +31,9 @@ def check_purpose(run, events):
 
 def _useful_tasks(plant, wanted, present):
     at_risk = {
-        m for m, spec in plant.materials.items() if spec.tank < float("inf") or spec.shelf_life is not None
+        m
+        for m, spec in plant.materials.items()
+        if spec.tank < float("inf") or spec.shelf_life is not None or plant.tanks_of[m]
     }
     wanted, present, useful = set(wanted), set(present), set()
     while more := [

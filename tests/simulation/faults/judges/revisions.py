@@ -1,8 +1,10 @@
 """Every published revision keeps the rules of a plan, but for what facts have broken."""
 
+from dataclasses import replace
+
 from batchpilot.model.check import violations
 from batchpilot.model.problem import Plan, Shortfall
-from batchpilot.simulation.plant.vessels import Rules
+from batchpilot.simulation.plant.rules import Rules
 from tests.simulation.faults.judges.verdict import require
 
 
@@ -26,17 +28,18 @@ class Revisions:
         """Whatever has happened, a batch that is still to be released can be started later instead."""
         plant = self._run.floor.plant
         zero_wait = any(plant.materials[name].shelf_life == 0 and op.outputs[name] for name in op.outputs)
-        if op.unload > op.finish and (zero_wait or not plant.hold_in_units):
+        if op.unload > op.finish and (zero_wait or not plant.may_wait(op.task, op.unit)):
             require(
                 False, "a batch that may not wait is shown waiting", f"{op.id}, by {op.unload - op.finish} ms"
             )
 
     def _check_calendar(self, op):
         vessel = self._run.floor.vessels[op.unit]
-        if not (vessel.maintenance or self._run.floor.plant.unit(op.unit).shifts):
+        if not (vessel.maintenance or self._rules.hours.ever_closes(op.unit)):
             return
-        faults = [*self._rules.calendar(vessel, op.task, op.start, op.finish, op.unload)]
-        for fault in [*faults, *self._rules.unload(vessel, op.unload)]:
+        empty = op.unload + self._run.floor.plant.unload_lag(op.task, op.unit)
+        faults = [*self._rules.calendar(vessel, op.task, op.start, op.finish, empty)]
+        for fault in [*faults, *self._rules.unload(op, op.unload)]:
             hours = [
                 round((time - self._run.origin) / 3_600_000, 4) for time in (op.start, op.finish, op.unload)
             ]
@@ -47,10 +50,18 @@ class Revisions:
                 f"{op.id}, {op.status}, {hours} h: {fault}",
             )
 
+    def _as_at_origin(self, op):
+        """A plan chooses no more than this for a batch that was running then."""
+        chosen = {name: getattr(op, name) for name in ("unload", "disposed", "targets", "tank_cleaning")}
+        return next(
+            (replace(old, **chosen) for old in self._run.scenario.problem.committed if old.id == op.id), op
+        )
+
     def _check_from_origin(self, schedule):
         """All has gone to plan, so the past and the predictions together are a plan for the first problem."""
         self._ended |= {op.id: op for op in schedule.operations if op.status == "done"}
         operations = (*self._ended.values(), *(op for op in schedule.operations if op.status != "done"))
+        operations = tuple(map(self._as_at_origin, operations))
         times = {(op.id, op.unit, op.size, op.start, op.finish, op.unload) for op in operations}
         if times and times != self._checked:
             self._checked = times

@@ -14,8 +14,8 @@ from batchpilot.model.operations import Operation, Shipment
 from batchpilot.model.plant import is_flexible, share_range
 from batchpilot.model.times import DAY
 from batchpilot.simulation.plant.movements import Movements
+from batchpilot.simulation.plant.rules import Rules
 from batchpilot.simulation.plant.tanks import SLACK
-from batchpilot.simulation.plant.vessels import Rules
 
 _ATTEMPTS, _CHAINS, _DEPTH = 30, 40, 8
 _HOUR = 3_600_000
@@ -37,9 +37,13 @@ def find_witness(floor, product, quantity, now):
 
 class _Attempt:
     def __init__(self, floor, product, quantity, now, random):
-        self.plant, self.rules, self.random = floor.plant, Rules(floor.plant, 0), random
-        self.tanks = {name: tank.copy() for name, tank in floor.tanks.items()}
-        self.vessels, self.product, self.missing, self.now = dict(floor.vessels), product, quantity, now
+        self.plant, self.random = floor.plant, random
+        self.holdings = replace(floor.holdings.copy(), rules=Rules(floor.plant, 0))
+        self.product, self.missing, self.now = product, quantity, now
+
+    @property
+    def tanks(self):
+        return self.holdings.tanks
 
     def make(self):
         made = []
@@ -146,23 +150,21 @@ class _Attempt:
 
     def _run(self, chain, time):
         """Changes nothing unless the whole chain can be run."""
-        tanks, vessels, missing, giver = dict(self.tanks), dict(self.vessels), self.missing, None
+        holdings, missing, giver = self.holdings, self.missing, None
         for op in [*chain, None]:
-            moves = Movements(tanks, vessels, self.rules, self.plant, time, False)
+            moves = Movements(holdings, time)
             moves.loads, moves.unloads = [op] if op else [], [giver] if giver else []
             moves.lorries = [Shipment(order="", material=self.product, quantity=missing, time=time)]
             if faults := moves.keep_what_is_safe():
                 return faults[0][1]
-            if op and any(self._holds_old_stock(tanks, name, time) for name in op.inputs):
+            if op and any(self._holds_old_stock(holdings.tanks, name, time) for name in op.inputs):
                 return "old stock is in the way"
-            tanks |= moves.changed
+            holdings = moves.after
             missing -= sum(part.quantity for part in moves.spilled)
-            if giver:
-                vessels[giver.unit] = replace(vessels[giver.unit], last_task=giver.task, emptied=time)
             if op:
                 time += self.plant.tasks[op.task].units[op.unit].time_for(op.size)
                 giver = replace(op, finish=time)
-        self.tanks, self.vessels, self.missing, self.now = tanks, vessels, missing, time
+        self.holdings, self.missing, self.now = holdings, missing, time
         return None
 
     def _holds_old_stock(self, tanks, name, time):
