@@ -1,6 +1,8 @@
 """A plant that uses every key, and workbooks made without the code under test."""
 
+import copy
 import io
+import json
 import zipfile
 
 import openpyxl
@@ -129,6 +131,18 @@ PLANT = {
     "closed": ["2026-04-03"],
     "costs": {"lateness": 5, "cleaning": 1, "makespan": 0.5, "operations": 10, "surplus": 0.25},
 }
+
+
+def changed(changes):
+    """The sample plant with other values at these dotted places."""
+    data = copy.deepcopy(PLANT)
+    for place, value in changes.items():
+        *path, last = place.split(".") if isinstance(place, str) else place
+        table = data
+        for key in path:
+            table = table[key]
+        table[last] = value
+    return json.dumps(data)
 
 
 def workbook(sheets, prepare=lambda book: None):

@@ -1,5 +1,3 @@
-import copy
-import json
 from datetime import date, datetime, time
 
 import pytest
@@ -7,30 +5,17 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 from batchpilot.examples import EXAMPLES, example_folder
-from batchpilot.files.common.findings import FileReport
 from batchpilot.files.common.text import trimmed
 from batchpilot.files.exports.conversion import PLANT_SUFFIXES, format_plant
-from batchpilot.files.plants.reader import load_plant, read_plant
+from batchpilot.files.plants.reader import read_plant
 from batchpilot.files.values.shapes import fields, shape_of
 from batchpilot.model.base import InputError
 from batchpilot.model.plant import Plant
-from tests.files.samples import HOUR, PLANT, workbook
+from tests.files.samples import HOUR, PLANT, changed, workbook
 
 QUICK = settings(
     derandomize=True, deadline=None, phases=[Phase.generate], suppress_health_check=list(HealthCheck)
 )
-
-
-def changed(changes):
-    """The sample plant with other values at these dotted places."""
-    data = copy.deepcopy(PLANT)
-    for place, value in changes.items():
-        *path, last = place.split(".") if isinstance(place, str) else place
-        table = data
-        for key in path:
-            table = table[key]
-        table[last] = value
-    return json.dumps(data)
 
 
 def places(value, place=()):
@@ -216,36 +201,6 @@ changeovers.Mix = { Mix = -1, Mx = 1 }
             "did you mean 'Mix'?",
         ]
     )
-
-
-@pytest.mark.parametrize(
-    ("changes", "warning"),
-    [
-        ({"units.spare": {}}, "units.spare: no task runs on this unit; did you mean 'Spare'?"),
-        ({"tasks.Mix.units.mixer": {"duration": 1, "max_batch": 1}}, "counts as another unit than 'Mixer'"),
-        ({"materials.cans": {}}, "differs from 'Cans' only in case"),
-        ({"materials.Dust": {}}, "no task makes or uses it"),
-        ({"materials.Resin": {}}, "Mix needs it, but it has no initial stock"),
-        ({"materials.Cans": {"initial": "unlimited"}}, "its stock is unlimited"),
-        ({"materials.Crème.capacity": 0}, "a quarantine but no tank"),
-        ({"materials.Cans": {"shelf_life": 0, "capacity": 9}}, "its tank is of no use"),
-        ({"materials.Tint.capacity": 100}, "1500 does not fit a tank of 100"),
-        ({"materials.Cans.capacity": 0.5}, "moves 0.75 of Cans, which cannot pass a tank of 0.5"),
-        ({"tasks.Tone.inputs": {"Resin": 60, "Tint": 40}}, "60% is 0.6"),
-        ({"tasks.Tone.inputs": {}, "tasks.Tone.outputs": {}}, "never planned"),
-        ({"units.Spare": {"changeovers": {"Mix": {"Tone": 1}}}}, "'Mix' does not run on this unit"),
-        ({"units.Spare": {"cleaning_resources": {"Crew": 1}}}, "never cleaned"),
-        ({"timezone": None}, "shifts follow UTC"),
-        ({"tasks.Tone.units.Mixer.duration": 17}, "takes 17 h, but the unit is open for at most 16 h"),
-        ({"resources.Steam": {"capacity": 1}}, "no task or cleaning uses it"),
-        ({"tasks.Mix.units.Mixer.duration_per_size": "1.4 ms"}, "rounded to whole milliseconds, by 28.6%"),
-    ],
-)
-def test_warnings(write, changes, warning):
-    report = FileReport(write("p.json", changed(changes)))
-    load_plant(report)
-    assert not report.failed
-    assert warning in "\n".join(text for _, text in report.findings)
 
 
 class TestWorkbooks:

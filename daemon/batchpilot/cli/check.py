@@ -8,6 +8,7 @@ import click
 
 from batchpilot.files.common.findings import FileReport
 from batchpilot.files.orders.reader import check_workload, load_orders
+from batchpilot.files.plants.advice import advise_on_origin
 from batchpilot.files.plants.names_only import names_only
 from batchpilot.files.plants.reader import load_plant
 from batchpilot.files.schedules import check_schedule, load_schedule
@@ -21,7 +22,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 @click.argument("plant_file", metavar="PLANT", type=_FILE)
 @click.argument("orders_file", metavar="[ORDERS", type=_FILE, required=False)
 @click.argument("schedule_file", metavar="[SCHEDULE]]", type=_FILE, required=False)
-@click.option("--start", metavar="TIME", help="The origin for due dates. Default: the schedule's, or now.")
+@click.option("--start", metavar="TIME", help="When the plan starts. Default: the schedule's, or now.")
 @click.option("--executed", is_flag=True, help="The schedule is a record: allow any durations and waits.")
 @click.option("--strict", is_flag=True, help="Fail on warnings too.")
 def check(
@@ -65,6 +66,8 @@ def _examine(reports: list[FileReport], start: str | None, executed: bool) -> di
         origin = schedule.origin if schedule else parse_instant(start or time.time(), plant.zone)
     except ValueError as error:
         raise click.BadParameter(str(error), param_hint="--start") from None
+    if not on_plant.failed:
+        advise_on_origin(plant, origin, on_plant)
     if not on_orders:
         return summaries
     with suppress(InputError):

@@ -96,6 +96,8 @@ def check_workload(report: FileReport, plant: Plant, orders: tuple[Order, ...]) 
         order.material for order in orders if plant.materials[order.material].unlimited
     ):
         report.add("advice", f"{name} is ordered, but its stock is unlimited, so nothing is made for it")
+    if plant.costs and not plant.costs.lateness and any(order.due is not None for order in orders):
+        report.add("advice", "the plant's costs put no price on lateness, so due dates count for nothing")
 
 
 class _RowReader:

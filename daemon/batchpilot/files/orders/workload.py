@@ -21,6 +21,12 @@ def least_workload(plant: Plant, orders: Iterable[Order]) -> Workload:
     ordered = list(needed)
     for delivery in plant.deliveries:
         needed[delivery.material] -= delivery.quantity
+    for tank in plant.tanks.values():
+        for name, quantity in tank.initial.items():
+            needed[name] -= quantity
+    for running in filter(None, (unit.running for unit in plant.units.values())):
+        for name, share in plant.tasks[running.task].outputs.items():
+            needed[name] -= share_range(share)[1] * running.size
     # One batch may serve several outputs, so the tasks that make a material count once, at their most.
     batches: dict[frozenset[str], float] = defaultdict(float)
     drawn: dict[tuple[frozenset[str], str], float] = defaultdict(float)
