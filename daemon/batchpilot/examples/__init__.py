@@ -4,7 +4,7 @@ from pathlib import Path
 
 from batchpilot.model.base import InputError, unknown
 
-EXAMPLES = ("paint", "kallrath", "brewery")
+EXAMPLES = ("paint", "kallrath", "brewery", "icecream")
 
 
 def example_folder(name: str) -> Path:
