@@ -89,6 +89,15 @@ def test_progress_and_summary_lead_with_what_is_minimised(tmp_path):
     assert result.stdout.endswith(f"{costs}\nworks: 2 operations, makespan 7 h\n")
 
 
+def test_the_summary_shows_the_price_and_its_parts(tmp_path):
+    files = write_works(tmp_path, "paint", 10)
+    costs = {"costs": {"makespan": 1000.5, "operations": 20, "lateness": 7}}
+    files["plant"].write_text(json.dumps(json.loads(files["plant"].read_text()) | costs))
+    result = plan("--time-limit", 0, **files)
+    assert "price 1,020.50 = lateness 0.00 + makespan 1,000.50 + operations 20.00\n" in result.stdout
+    assert "makespan 1 h, price 1,020.50" in result.stderr
+
+
 def test_no_plan_is_exit_3_with_the_cause(tmp_path):
     files = write_works(tmp_path, "paint", 20)
     result = plan("--output", "-", **files)

@@ -7,6 +7,7 @@ import zipfile
 
 import openpyxl
 
+from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import parse_instant
 
 ORIGIN = parse_instant("2026-03-02T06:00:00Z")
@@ -131,6 +132,66 @@ PLANT = {
     "closed": ["2026-04-03"],
     "costs": {"lateness": 5, "cleaning": 1, "makespan": 0.5, "operations": 10, "surplus": 0.25},
 }
+
+
+_MODE = {"duration": 2, "max_batch": 10}
+CELLAR_DATA = {
+    "name": "cellar",
+    "time_unit": "h",
+    "materials": {"Green": {"capacity": 0}, "Lager": {}, "Kegs": {}},
+    "tanks": {
+        "BBT1": {"capacity": 6, "materials": ["Lager"]},
+        "BBT2": {"capacity": 6, "materials": ["Lager"], "feeds": ["Line"]},
+    },
+    "tasks": {
+        "Ferment": {"outputs": {"Green": 1}, "units": {"FV": _MODE}},
+        "Filter": {
+            "inputs": {"Green": 1},
+            "outputs": {"Lager": 1},
+            "load_time": "throughout",
+            "unload_time": "throughout",
+            "units": {"Filter": _MODE},
+        },
+        "Fill": {
+            "inputs": {"Lager": 1},
+            "outputs": {"Kegs": 1},
+            "load_time": 1,
+            "unload_time": 1,
+            "units": {"Line": _MODE},
+        },
+    },
+}
+
+
+def _batch(task, size, hour, **routes):
+    spec, start = CELLAR_DATA["tasks"][task], ORIGIN + hour * HOUR
+    sides = {side: dict.fromkeys(spec.get(side, ()), size) for side in ("inputs", "outputs")}
+    times = {"start": start, "finish": start + 2 * HOUR, "unload": start + 2 * HOUR}
+    return (
+        {"id": f"{task}-1", "task": task, "unit": next(iter(spec["units"])), "size": size}
+        | sides
+        | times
+        | routes
+    )
+
+
+ROUTED = Schedule(
+    plant="cellar",
+    origin=ORIGIN,
+    makespan=7,
+    operations=[
+        _batch("Ferment", 10, 0),
+        _batch(
+            "Filter",
+            10,
+            2,
+            sources={"Green": {"FV": 10}},
+            targets={"Lager": {"BBT1": 6, "BBT2": 4}},
+            tank_cleaning={"BBT1": {"start": ORIGIN, "end": ORIGIN + HOUR}},
+        ),
+        _batch("Fill", 6, 4, sources={"Lager": {"BBT1": 6}}),
+    ],
+)
 
 
 def changed(changes):

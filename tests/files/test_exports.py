@@ -9,12 +9,15 @@ import pytest
 
 from batchpilot.files.common.disk import write_atomically
 from batchpilot.files.exports.schedule import write_schedule
+from batchpilot.files.exports.transfers import FlowTimes
 from batchpilot.files.schedules import read_schedule
 from batchpilot.model.operations import Operation
+from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import OrderView, Schedule
 from batchpilot.model.times import Span
-from tests.files.samples import HOUR, ORIGIN
+from tests.files.samples import CELLAR_DATA, HOUR, ORIGIN, ROUTED
 
+CELLAR = Plant.model_validate(CELLAR_DATA)
 NAMES = ["=1+1", "+1", "-1", "@SUM(A1)", "#N/A", '<a b="c">&é']
 SCHEDULE = Schedule(
     plant="=works",
@@ -73,8 +76,8 @@ NAMESPACE = "{http://www.mesa.org/xml/B2MML-V0600}"
 
 @pytest.fixture
 def exported(tmp_path, plant):
-    def export(name):
-        write_schedule(SCHEDULE, plant, tmp_path / name)
+    def export(name, schedule=SCHEDULE):
+        write_schedule(schedule, CELLAR if schedule is ROUTED else plant, tmp_path / name)
         return tmp_path / name
 
     return export
@@ -101,8 +104,9 @@ def test_a_workbook_has_local_times_and_no_formulas(exported):
     assert [row[2] for row in book["Movements"].values if row[1] == "=1+1"] == [-10.5, 8]
 
 
-def test_b2mml_follows_the_schema(exported):
-    for element in ElementTree.parse(exported("s.xml")).iter():
+@pytest.mark.parametrize("schedule", [SCHEDULE, ROUTED], ids=["plain", "routed"])
+def test_b2mml_follows_the_schema(exported, schedule):
+    for element in ElementTree.parse(exported("s.xml", schedule)).iter():
         tag = element.tag.removeprefix(NAMESPACE)
         assert tag != element.tag
         positions = [B2MML[tag].split().index(child.tag.removeprefix(NAMESPACE)) for child in element]
@@ -119,6 +123,45 @@ def test_b2mml_holds_the_batches(exported):
         "PT3600.5S",
     )
     assert [amount.text for amount in first.findall(".//{*}QuantityString")] == ["10.5", "8", "2"]
+
+
+def test_csv_has_routes_flows_and_tank_cleaning(exported):
+    assert read_schedule(exported("s.json", ROUTED)) == ROUTED
+    with exported("s.csv", ROUTED).open(encoding="utf-8-sig", newline="") as file:
+        ferment, filter_, fill = csv.DictReader(file)
+    assert (filter_["from"], filter_["to"]) == ("10 Green from FV", "6 Lager to BBT1, 4 Lager to BBT2")
+    assert filter_["tank_cleaning"] == "2026-03-02T06:00:00+00:00/2026-03-02T07:00:00+00:00 BBT1"
+    hours = [[int(op[key][11:13]) for key in FlowTimes._fields] for op in (ferment, filter_, fill)]
+    # The fermenter is empty only when the filter has drawn all of it.
+    assert hours == [[6, 8, 10], [10, 8, 10], [11, 12, 13]]
+
+
+def test_a_workbooks_movements_add_up_for_each_vessel(exported):
+    book = openpyxl.load_workbook(exported("s.xlsx", ROUTED))
+    _, *moves = book["Movements"].values
+    assert [(row[0].hour, row[6].hour, row[2], row[5]) for row in moves] == [
+        (8, 10, -10, "FV"),
+        (8, 10, 10, "FV"),
+        (8, 10, 4, "BBT2"),
+        (8, 10, 6, "BBT1"),
+        (10, 11, -6, "BBT1"),
+        (12, 13, 6, None),
+    ]
+    _, cleaning = book["Tank cleaning"].values
+    assert cleaning == ("BBT1", datetime(2026, 3, 2, 6), datetime(2026, 3, 2, 7), "Filter-1")
+
+
+def test_b2mml_holds_routes_and_tank_cleaning(exported):
+    root = ElementTree.parse(exported("s.xml", ROUTED)).getroot()
+    batch, cleaning = root.findall("{*}OperationsRequest")[1].findall("{*}SegmentRequirement")
+    keys = ("{*}MaterialUse", "{*}StorageLocation", ".//{*}QuantityString")
+    assert [tuple(map(part.findtext, keys)) for part in batch.findall("{*}MaterialRequirement")] == [
+        ("Consumed", "FV", "10"),
+        ("Produced", "BBT1", "6"),
+        ("Produced", "BBT2", "4"),
+    ]
+    assert (cleaning.findtext(".//{*}EquipmentID"), cleaning.findtext("{*}Duration")) == ("BBT1", "PT3600S")
+    assert root.findtext("{*}EndTime") == "2026-03-02T13:00:00.000Z"
 
 
 def test_an_unknown_suffix_or_a_missing_folder_is_bad_input(exported, refusal):

@@ -9,7 +9,7 @@ from batchpilot.files.exports.conversion import ORDERS_SUFFIXES
 from batchpilot.files.orders.reader import read_orders
 from batchpilot.files.plants.reader import read_plant
 from batchpilot.service.settings import load_site
-from tests.files.samples import ORIGIN, PLANT
+from tests.files.samples import CELLAR_DATA, ORIGIN, PLANT, ROUTED
 
 PAINT = example_folder("paint")
 
@@ -101,6 +101,24 @@ def test_an_earliest_date_after_the_due_date_is_a_warning(cli, write):
     result = cli("check", PAINT / "plant.toml", orders, "--start", "2026-03-02 06:00")
     (warning,) = result.stderr.splitlines()
     assert "line 2: earliest: 2026-03-02 09:00 is after it is due, 2026-03-02 08:00" in warning
+
+
+@pytest.mark.parametrize(
+    ("written", "instead", "message"),
+    [
+        ("", "", "feasible: 3 operations, makespan 7 h"),
+        ('"BBT1":6.0,"BBT2":4.0', '"BBT1":10', "Filter-1 brings the level to 10 in BBT1, a tank of 6"),
+        ('"from":{"Lager":{"BBT1"', '"from":{"Lager":{"BBT2"', "Lager: 2 short in BBT2 when Fill-1 starts"),
+        ('"to":', '"towards":', "Filter-1: `to` does not account for its 10 of Lager"),
+        ('{"BBT1":6.0}', '"BBT1"', "operations[3].from.Lager: must be a valid dictionary, not 'BBT1'"),
+    ],
+)
+def test_a_schedule_is_checked_along_its_routes(cli, write, written, instead, message):
+    schedule = write("s.json", ROUTED.model_dump_json().replace(written, instead))
+    files = write("p.json", json.dumps(CELLAR_DATA)), write("o.csv", "material,quantity\nKegs,6"), schedule
+    result = cli("check", *files)
+    assert message in result.output
+    assert result.exit_code == (2 if written else 0)
 
 
 class TestAnotherToolsSchedule:

@@ -17,7 +17,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 @click.command()
 @click.argument("schedule_file", metavar="SCHEDULE", type=_FILE)
 @click.argument("targets", metavar="TARGET...", type=_FILE, nargs=-1, required=True)
-@click.option("--plant", "plant_file", type=_FILE, help="Show times in this plant's zone. Default: UTC.")
+@click.option("--plant", "plant_file", type=_FILE, help="For its time zone and flow times. Default: UTC.")
 def export(schedule_file: Path, targets: tuple[Path, ...], plant_file: Path | None) -> None:
     """Write a schedule as CSV, Excel or B2MML.
 

@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from batchpilot.model.cost import price, priced_figures
+from batchpilot.model.operations import Routes
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.schedule import Schedule
@@ -34,6 +36,7 @@ def progress(problem: Problem) -> Iterator[Callable[[Plan], None]]:
             which = "First" if shown is None else "Better"
             line = f"{which} plan after {elapsed:.2f} s: {_costs(problem, found)}"
             line += f", makespan {found.makespan:g} {plant.time_unit}"
+            line += f", price {price(problem, plan):,.2f}" if plant.costs else ""
             status.update(Text(f"{line}. Searching on; Ctrl-C takes this one"))
             if shown is None or (not console.is_terminal and elapsed > shown + _QUIET):
                 console.print(Text(line), soft_wrap=True)
@@ -44,10 +47,12 @@ def progress(problem: Problem) -> Iterator[Callable[[Plan], None]]:
 
 def summarise(problem: Problem, plan: Plan, files: Sequence[Path]) -> None:
     console, plant, schedule = Console(), problem.plant, Schedule.of_plan(problem, plan)
-    tables = (_operations(plant, schedule), _units(schedule), _orders(plant, schedule))
+    tables = (_operations(plant, schedule), _units(plant, schedule), _orders(plant, schedule))
     for table in tables if schedule.operations else tables[2:]:
         console.print(table, "")
     console.print(Text(_costs(problem, figures(problem, plan)), style="bold"), soft_wrap=True)
+    if plant.costs:
+        console.print(Text(_price(problem, plan)), style="bold", soft_wrap=True)
     unit, bound = plant.time_unit, schedule.lower_bound
     line = f"{plant.name}: {len(schedule.operations)} operations, makespan {schedule.makespan:g} {unit}"
     if bound is not None and bound >= schedule.makespan:
@@ -66,6 +71,16 @@ def _costs(problem: Problem, found: Figures) -> str:
         f"{found.late_orders} of {len(orders)} orders late, {weighted}lateness {found.lateness:g} {unit},"
         f" cleaning {found.cleaning:g} {unit}, surplus {found.surplus:g}"
     )
+
+
+def _price(problem: Problem, plan: Plan) -> str:
+    rates = dict(problem.plant.costs or {})
+    parts = (
+        f"{name} {rates[name] * figure:,.2f}"
+        for name, figure in priced_figures(problem, plan).items()
+        if rates[name]
+    )
+    return f"price {price(problem, plan):,.2f} = {' + '.join(parts) or 0}"
 
 
 def _table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
@@ -96,18 +111,25 @@ def _operations(plant: Plant, schedule: Schedule) -> Table:
             f"{op.size:.5g}",
             format_duration(op.finish - op.start),
             format_duration(op.unload - op.finish) if op.unload > op.finish else "",
+            *((_vessels(op.sources), _vessels(op.into | op.targets)) if plant.is_routed else ()),
         )
         for op in schedule.operations
     ]
-    return _table((f"Start ({plant.timezone})", "Unit", "Operation", "Size", "Runs", "Waits"), rows)
+    headers = (f"Start ({plant.timezone})", "Unit", "Operation", "Size", "Runs", "Waits")
+    return _table((*headers, "From", "To") if plant.is_routed else headers, rows)
 
 
-def _units(schedule: Schedule) -> Table:
-    length = max([1, *(op.unload - schedule.origin for op in schedule.operations)])
+def _vessels(routes: Routes) -> str:
+    return ", ".join(dict.fromkeys(vessel for parts in routes.values() for vessel in parts))
+
+
+def _units(plant: Plant, schedule: Schedule) -> Table:
+    empty = {op.id: op.unload + plant.unload_lag(op.task, op.unit) for op in schedule.operations}
+    length = max([1, *(time - schedule.origin for time in empty.values())])
     rows = []
     for unit, ops in sorted(by_unit(schedule.operations).items()):
         cleaning = sum(op.cleaning.end - op.cleaning.start for op in ops if op.cleaning)
-        busy = sum(op.unload - op.start for op in ops) + cleaning
+        busy = sum(empty[op.id] - op.start for op in ops) + cleaning
         rows.append(
             (unit, str(len(ops)), f"{busy / length:.0%}", format_duration(cleaning) if cleaning else "")
         )

@@ -7,14 +7,16 @@ The Business To Manufacturing Markup Language (B2MML) is used courtesy of MESA I
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from batchpilot.files.common.text import xml_safe
+from batchpilot.files.exports.transfers import FlowTimes, Part, given, taken
 from batchpilot.model.operations import Operation
 from batchpilot.model.schedule import Schedule
-from batchpilot.model.times import format_instant
+from batchpilot.model.times import Span, format_instant
 
 NAMESPACE = "http://www.mesa.org/xml/B2MML-V0600"
 
 
-def format_b2mml(schedule: Schedule) -> bytes:
+def format_b2mml(schedule: Schedule, flows: dict[str, FlowTimes]) -> bytes:
+    ends = [flows[op.id].outflow_end if op.id in flows else op.unload for op in schedule.operations]
     root = Element("OperationsSchedule", xmlns=NAMESPACE)
     _add(root, "ID", f"{schedule.plant}-{schedule.revision}")
     _add(root, "Description", schedule.reason)
@@ -23,45 +25,52 @@ def format_b2mml(schedule: Schedule) -> bytes:
     _add(scope, "EquipmentElementLevel", "ProcessCell")
     _add(root, "OperationsType", "Production")
     _add(root, "StartTime", format_instant(schedule.origin))
-    _add(
-        root,
-        "EndTime",
-        format_instant(max((op.unload for op in schedule.operations), default=schedule.origin)),
-    )
-    for operation in schedule.operations:
-        _request(SubElement(root, "OperationsRequest"), operation)
+    _add(root, "EndTime", format_instant(max(ends, default=schedule.origin)))
+    for op, end in zip(schedule.operations, ends, strict=True):
+        _request(SubElement(root, "OperationsRequest"), op, end, flows.get(op.id))
     indent(root)
     return bytes(tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
 
 
-def _request(request: Element, op: Operation) -> None:
+def _request(request: Element, op: Operation, end: int, flows: FlowTimes | None) -> None:
     _add(request, "ID", op.id)
     _add(request, "OperationsType", "Production")
     _add(request, "StartTime", format_instant(op.start))
-    _add(request, "EndTime", format_instant(op.unload))
+    _add(request, "EndTime", format_instant(end))
     _add(request, "OperationsDefinitionID", op.task)
     if op.status in ("done", "lost"):
         _add(request, "RequestState", "Other", OtherValue="Completed" if op.status == "done" else "Aborted")
     else:
         _add(request, "RequestState", "Forecast" if op.status == "planned" else "Released")
 
-    segment = SubElement(request, "SegmentRequirement")
-    _add(segment, "ID", op.id)
-    _add(segment, "ProcessSegmentID", op.task)
-    _add(segment, "EarliestStartTime", format_instant(op.start))
-    _add(segment, "LatestEndTime", format_instant(op.unload))
-    _add(segment, "Duration", f"PT{_decimal((op.finish - op.start) / 1000)}S")
+    segment = _segment(request, op.id, op.task, Span(op.start, end), op.finish - op.start)
     _parameter(segment, "BatchSize", _decimal(op.size), "double")
     if op.cleaning:
         _parameter(segment, "CleaningStart", format_instant(op.cleaning.start), "dateTime")
         _parameter(segment, "CleaningEnd", format_instant(op.cleaning.end), "dateTime")
+    for name, time in zip(("InflowEnd", "OutflowStart", "OutflowEnd"), flows or (), strict=False):
+        _parameter(segment, name, format_instant(time), "dateTime")
     _add(SubElement(segment, "EquipmentRequirement"), "EquipmentID", op.unit)
-    for name, amount in op.inputs.items():
-        _material(segment, name, amount, "Consumed")
-    for name in op.outputs:
-        _material(segment, name, op.kept(name), "Produced")
+    for part in taken(op):
+        _material(segment, part, "Consumed")
+    for part in given(op):
+        _material(segment, part, "Produced")
     for name, amount in op.disposed.items():
-        _material(segment, name, amount, "Other", OtherValue="Disposed")
+        _material(segment, Part(name, amount, None), "Other", OtherValue="Disposed")
+
+    for tank, span in op.tank_cleaning.items():
+        cleaning = _segment(request, f"{op.id} clean {tank}", "TankCleaning", span, span.end - span.start)
+        _add(SubElement(cleaning, "EquipmentRequirement"), "EquipmentID", tank)
+
+
+def _segment(request: Element, name: str, process: str, within: Span, duration: int) -> Element:
+    segment = SubElement(request, "SegmentRequirement")
+    _add(segment, "ID", name)
+    _add(segment, "ProcessSegmentID", process)
+    _add(segment, "EarliestStartTime", format_instant(within.start))
+    _add(segment, "LatestEndTime", format_instant(within.end))
+    _add(segment, "Duration", f"PT{_decimal(duration / 1000)}S")
+    return segment
 
 
 def _parameter(segment: Element, name: str, text: str, data_type: str) -> None:
@@ -72,12 +81,14 @@ def _parameter(segment: Element, name: str, text: str, data_type: str) -> None:
     _add(value, "DataType", data_type)
 
 
-def _material(segment: Element, name: str, amount: float, use: str, **attributes: str) -> None:
+def _material(segment: Element, part: Part, use: str, **attributes: str) -> None:
     requirement = SubElement(segment, "MaterialRequirement")
-    _add(requirement, "MaterialDefinitionID", name)
+    _add(requirement, "MaterialDefinitionID", part.material)
     _add(requirement, "MaterialUse", use, **attributes)
+    if part.vessel:
+        _add(requirement, "StorageLocation", part.vessel)
     quantity = SubElement(requirement, "Quantity")
-    _add(quantity, "QuantityString", _decimal(amount))
+    _add(quantity, "QuantityString", _decimal(part.quantity))
     _add(quantity, "DataType", "double")
 
 

@@ -1,14 +1,15 @@
 """Writing a schedule: JSON, CSV, a workbook or B2MML."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 from batchpilot.files.common.disk import suffix_among, write_atomically
+from batchpilot.files.exports.transfers import FlowTimes, Part, flow_times, given, taken
 from batchpilot.files.tables.csv_text import format_csv
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Schedule
-from batchpilot.model.times import NEVER, to_datetime
+from batchpilot.model.times import NEVER, Span, to_datetime
 
 SCHEDULE_SUFFIXES = (".json", ".csv", ".xlsx", ".xml")
 
@@ -29,12 +30,13 @@ def format_schedule(schedule: Schedule, plant: Plant | None, suffix: str) -> byt
 
     if suffix == ".json":
         return schedule.model_dump_json(indent=1).encode() + b"\n"
+    flows = flow_times(schedule, plant)
     if suffix == ".csv":
-        return format_csv(_operations(schedule, local))
+        return format_csv(_operations(schedule, flows, local))
     if suffix == ".xml":
         from batchpilot.files.exports.b2mml import format_b2mml
 
-        return format_b2mml(schedule)
+        return format_b2mml(schedule, flows)
     from batchpilot.files.tables.workbooks import format_workbook
 
     summary: Rows = [
@@ -48,51 +50,80 @@ def format_schedule(schedule: Schedule, plant: Plant | None, suffix: str) -> byt
         ["makespan", _rounded(schedule.makespan)],
         ["lower_bound", None if schedule.lower_bound is None else _rounded(schedule.lower_bound)],
     ]
-    return format_workbook(
-        {
-            "Operations": _operations(schedule, local),
-            "Movements": _movements(schedule, local),
-            "Orders": _orders(schedule, local),
-            "Summary": summary,
-        }
-    )
+    sheets = {
+        "Operations": _operations(schedule, flows, local),
+        "Movements": _movements(schedule, flows, local),
+        "Orders": _orders(schedule, local),
+        "Summary": summary,
+    }
+    if any(op.targets for op in schedule.operations):
+        sheets["Tank cleaning"] = _tank_cleaning(schedule, local)
+    return format_workbook(sheets)
 
 
-def _operations(schedule: Schedule, local: _Clock) -> Rows:
+def _operations(schedule: Schedule, flows: dict[str, FlowTimes], local: _Clock) -> Rows:
     def listed(amounts: dict[str, float]) -> str | None:
         # Not semicolons: where they part the columns, a name after one could begin a formula.
         return ", ".join(f"{_rounded(amount)} {name}" for name, amount in amounts.items()) or None
 
+    def routes(parts: Iterable[Part], way: str) -> str | None:
+        named = (f"{_rounded(amount)} {name} {way} {vessel}" for name, amount, vessel in parts if vessel)
+        return ", ".join(named) or None
+
+    def cleanings(spans: dict[str, Span]) -> str | None:
+        def shown(instant: int) -> str:
+            return moment.isoformat() if (moment := local(instant)) else ""
+
+        return ", ".join(f"{shown(s.start)}/{shown(s.end)} {tank}" for tank, s in spans.items()) or None
+
     heading = (
         "id task unit status size start finish unload cleaning_start cleaning_end inputs outputs disposed"
     )
-    rows: Rows = [[*heading.split()]]
+    rows: Rows = [[*heading.split(), "from", "to", *FlowTimes._fields, "tank_cleaning"]]
     for op in schedule.operations:
         cleaning = (op.cleaning.start, op.cleaning.end) if op.cleaning else (None, None)
-        times = map(local, (op.start, op.finish, op.unload, *cleaning))
-        amounts = map(listed, (op.inputs, op.outputs, op.disposed))
-        rows.append([op.id, op.task, op.unit, op.status, _rounded(op.size), *times, *amounts])
+        row: list[object] = [op.id, op.task, op.unit, op.status, _rounded(op.size)]
+        row += map(local, (op.start, op.finish, op.unload, *cleaning))
+        row += map(listed, (op.inputs, op.outputs, op.disposed))
+        row += routes(taken(op), "from"), routes(given(op), "to")
+        row += map(local, flows.get(op.id, (None, None, None)))
+        rows.append([*row, cleanings(op.tank_cleaning)])
     return rows
 
 
-def _movements(schedule: Schedule, local: _Clock) -> Rows:
-    """What enters and leaves each tank, as numbers that can be summed."""
+def _movements(schedule: Schedule, flows: dict[str, FlowTimes], local: _Clock) -> Rows:
+    """What enters and leaves each tank, as numbers that can be summed. A giving unit counts as a tank."""
+    drawn_from = {(part.material, part.vessel) for op in schedule.operations for part in taken(op)}
     moves = []
     for op in schedule.operations:
-        moves += [(op.start, name, -amount, op.id, op.unit) for name, amount in op.inputs.items()]
-        if op.status != "lost":
-            moves += [(op.unload, name, op.kept(name), op.id, op.unit) for name in op.outputs]
-    rows: Rows = [["time", "material", "change", "operation", "unit"]]
+        times = flows.get(op.id, FlowTimes(op.start, op.unload, op.unload))
+        for name, amount, vessel in taken(op):
+            moves.append((op.start, name, -amount, op.id, op.unit, vessel or "", times.inflow_end))
+        for name, amount, vessel in given(op) if op.status != "lost" else ():
+            vessel = op.unit if (name, op.unit) in drawn_from or name in op.into else vessel
+            moves.append((times.outflow_start, name, amount, op.id, op.unit, vessel or "", times.outflow_end))
+    rows: Rows = [["time", "material", "change", "operation", "unit", "vessel", "end"]]
     return rows + [
-        [local(time), name, _rounded(change), *rest] for time, name, change, *rest in sorted(moves)
+        [local(time), name, _rounded(change), op, unit, vessel or None, local(end)]
+        for time, name, change, op, unit, vessel, end in sorted(moves)
     ]
 
 
+def _tank_cleaning(schedule: Schedule, local: _Clock) -> Rows:
+    found = sorted(
+        (span, tank, op.id) for op in schedule.operations for tank, span in op.tank_cleaning.items()
+    )
+    rows: Rows = [["tank", "start", "end", "before"]]
+    return rows + [[tank, local(span.start), local(span.end), op] for span, tank, op in found]
+
+
 def _orders(schedule: Schedule, local: _Clock) -> Rows:
-    rows: Rows = [["id", "material", "quantity", "due", "priority", "status", "completion", "late"]]
+    rows: Rows = [
+        ["id", "material", "quantity", "due", "priority", "status", "completion", "late", "earliest"]
+    ]
     for order in schedule.orders:
         asked = (order.id, order.material, _rounded(order.quantity), local(order.due), order.priority)
-        rows.append([*asked, order.status, local(order.completion), order.late])
+        rows.append([*asked, order.status, local(order.completion), order.late, local(order.earliest)])
     return rows
 
 

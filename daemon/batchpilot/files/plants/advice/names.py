@@ -28,7 +28,12 @@ def rules_for_no_unit(plant: Plant) -> Advice:
 
 def _lookalikes(plant: Plant) -> Advice:
     undeclared = [name for name in plant.unit_names if name not in plant.units]
-    tables = {"materials": plant.materials, "tasks": plant.tasks, "units": undeclared, "tanks": plant.tanks}
+    tables = {
+        "materials": [*plant.materials],
+        "tasks": [*plant.tasks],
+        "units": undeclared,
+        "tanks": [*plant.tanks],
+    }
     for table, names in tables.items():
         first: dict[str, str] = {}
         for name in names:
