@@ -22,9 +22,10 @@ def examples(language):
 @pytest.mark.parametrize("example", examples("toml"), ids=lambda text: re.search(r'= "(.*?)"', text)[1])
 def test_each_config_loads_and_reads_the_message_shown_with_it(tmp_path, example):
     (tmp_path / "config.toml").write_text(example)
-    site = load_site(tmp_path / "config.toml", {"plant": PAINT})
+    plant = example_folder("icecream") / "plant.toml" if "tank = " in example else PAINT
+    site = load_site(tmp_path / "config.toml", {"plant": plant})
     translator = Translator(site.plant, site.settings.gateways)
-    assert len(translator.bindings) == len(re.findall(r"\b(?:unit|material) = ", example))
+    assert len(translator.bindings) == len(re.findall(r"\b(?:unit|material|tank) = ", example))
     for message in re.findall(r"^# (\{.*)", example, re.MULTILINE):
         translation = translator.translate(translator.subscriptions[0], message.encode(), False, NOW)
         assert steps(translation) == ["started", "held"] and all(

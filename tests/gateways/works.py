@@ -20,6 +20,22 @@ PLANT = Plant.model_validate(
         },
     }
 )
+CELLAR = Plant.model_validate(
+    {
+        "name": "cellar",
+        "time_unit": "h",
+        "materials": {"Lager": {}, "Stout": {}, "Kegs": {}},
+        "tanks": {name: {"capacity": 200, "materials": ["Lager", "Stout"]} for name in ("BBT1", "Kegs")},
+        "tasks": {
+            "Filter": {"outputs": {"Lager": [0, 1], "Stout": [0, 1]}, "units": {"Mixer": MODE}},
+            "Fill": {
+                "inputs": {"Lager": 1},
+                "outputs": {"Kegs": 1},
+                "units": {"Line": MODE, "Hose": MODE | {"max_batch": "unlimited"}},
+            },
+        },
+    }
+)
 STATE = {"name": "state", "unit": "Mixer", "states": "isa-88"}
 
 
@@ -30,10 +46,11 @@ def steps(translation):
 class Gateway:
     """One source on the topic "gw". Each message comes a second after the one before."""
 
-    def __init__(self, *tags, assume_transfers=False, **source):
+    def __init__(self, *tags, assume_transfers=False, plant=PLANT, **source):
         source = {"topic": "gw", "format": "kepware", "tags": tags or [STATE], **source}
         self.settings, self.assume_transfers = GatewaySettings(sources=[source]), assume_transfers
-        self.translator = Translator(PLANT, self.settings, assume_transfers=assume_transfers)
+        self.plant = plant
+        self.translator = Translator(plant, self.settings, assume_transfers=assume_transfers)
         self.now, self.stored = NOW, None
 
     def send(self, payload, topic="gw", retained=False):
@@ -52,6 +69,6 @@ class Gateway:
         return [step for value in values for step in steps(self.tag(value, name))]
 
     def restart(self):
-        self.translator = Translator(PLANT, self.settings, assume_transfers=self.assume_transfers)
+        self.translator = Translator(self.plant, self.settings, assume_transfers=self.assume_transfers)
         if self.stored:
             self.translator.restore(self.stored)

@@ -1,5 +1,6 @@
 """Planners' commands to a running daemon. Each verb returns the command, and `sent` sends it."""
 
+import re
 from typing import Any
 
 import click
@@ -8,8 +9,11 @@ from batchpilot.cli.sending import TIME, TIME_HELP, sent
 
 Fields = dict[str, Any]
 _EVENTS = (
-    "operation_started, operation_finished, operation_unloaded, unit_failed, unit_restored, stock_measured"
+    "operation_started, operation_loaded, operation_finished, operation_unloaded, unit_failed, "
+    "unit_restored, stock_measured"
 )
+_ROUTE = "MATERIAL TANK[=QUANTITY]"
+_Pairs = tuple[tuple[str, str], ...]
 
 
 @click.group()
@@ -23,6 +27,7 @@ def order() -> None:
 @click.option("--name", "order", help="The order's id.  [default: the command's id]")
 @click.option("--due", type=TIME)
 @click.option("--priority", type=float, help="The weight of its lateness.  [default: 1]")
+@click.option("--earliest", type=TIME, help="It ships no sooner.")
 @sent
 def add_order(**fields: Any) -> Fields:
     """Order QUANTITY of MATERIAL."""
@@ -34,11 +39,12 @@ def add_order(**fields: Any) -> Fields:
 @click.option("--quantity", type=float)
 @click.option("--due", type=TIME)
 @click.option("--priority", type=float)
+@click.option("--earliest", type=TIME)
 @sent
 def change_order(order: str, **changes: Any) -> Fields:
-    """Change the quantity, due time or priority of ORDER."""
+    """Change the quantity, due time, priority or earliest time of ORDER."""
     if all(value is None for value in changes.values()):
-        raise click.UsageError("give --quantity, --due or --priority")
+        raise click.UsageError("give --quantity, --due, --priority or --earliest")
     return {"type": "change_order", "order": order, **changes}
 
 
@@ -60,6 +66,7 @@ def delivery() -> None:
 @click.argument("quantity", type=float)
 @click.argument("time", type=TIME)
 @click.option("--name", "delivery", help="The delivery's id.  [default: the command's id]")
+@click.option("--tank", help="The shared tank that it goes into.")
 @sent
 def add_delivery(**fields: Any) -> Fields:
     """Expect QUANTITY of MATERIAL at TIME."""
@@ -76,7 +83,7 @@ def cancel_delivery(delivery: str) -> Fields:
 
 @click.group()
 def maintenance() -> None:
-    """Book or cancel maintenance on a unit."""
+    """Book or cancel maintenance on a unit or a shared tank."""
 
 
 @maintenance.command("add", epilog=TIME_HELP)
@@ -86,7 +93,7 @@ def maintenance() -> None:
 @click.option("--name", "maintenance", help="The booking's id.  [default: the command's id]")
 @sent
 def add_maintenance(**fields: Any) -> Fields:
-    """Keep UNIT empty from START to END."""
+    """Keep UNIT, or a shared tank, empty from START to END."""
     return {"type": "add_maintenance", **fields}
 
 
@@ -139,7 +146,7 @@ def resume() -> Fields:
 
 @click.command(epilog=f"EVENT is any type of event, such as {_EVENTS}. {TIME_HELP}")
 @click.argument("event")
-@click.option("--unit")
+@click.option("--unit", help="Or the shared tank that has failed or is restored.")
 @click.option("--operation")
 @click.option("--time", type=TIME, help="When it happened.  [default: now]")
 @click.option("--expected-finish", type=TIME)
@@ -150,18 +157,40 @@ def resume() -> Fields:
 @click.option("--material")
 @click.option("--quantity", type=float)
 @click.option("--delivery")
+@click.option("--tank", help="The shared tank that was measured, cleared or delivered into.")
+@click.option(
+    "--from", "sources", type=(str, str), multiple=True, metavar=_ROUTE, help="The tank that it drew from."
+)
+@click.option(
+    "--to", "targets", type=(str, str), multiple=True, metavar=_ROUTE, help="The tank that it filled."
+)
 @sent
-def report(event: str, output: tuple[tuple[str, float], ...], **fields: Any) -> Fields:
+def report(
+    event: str, output: tuple[tuple[str, float], ...], sources: _Pairs, targets: _Pairs, **fields: Any
+) -> Fields:
     """Report an EVENT by hand, as when a sensor has failed."""
+    fields |= {"from": _routes("--from", sources), "to": _routes("--to", targets)}
     return {"type": "report", "event": {"type": event, "outputs": dict(output) or None, **fields}}
+
+
+def _routes(flag: str, given: _Pairs) -> Fields | None:
+    routes: Fields = {}
+    for material, text in given:
+        part = re.fullmatch(r"(.+)=(\d+\.?\d*|\.\d+)", text)
+        parts = routes.get(material, {})
+        if parts and (not part or isinstance(parts, str) or part[1] in parts):
+            raise click.UsageError(f"{flag} names {material} twice; give each tank once, as TANK=QUANTITY")
+        routes[material] = parts | {part[1]: float(part[2])} if part else text
+    return routes or None
 
 
 @click.command("what-if", epilog=TIME_HELP)
 @click.option("--order", type=(str, float), multiple=True, metavar="MATERIAL QUANTITY", help="A trial order.")
 @click.option("--due", type=TIME, help="Of the trial orders.")
 @click.option("--priority", type=float, help="Of the trial orders.")
+@click.option("--earliest", type=TIME, help="Of the trial orders.")
 @click.option(
-    "--outage", type=(str, TIME, TIME), multiple=True, metavar="UNIT START END", help="A unit is out."
+    "--outage", type=(str, TIME, TIME), multiple=True, metavar="UNIT START END", help="A unit or tank is out."
 )
 @sent
 def what_if(

@@ -9,6 +9,7 @@ from batchpilot.model.events import (
     OperationAborted,
     OperationFinished,
     OperationHeld,
+    OperationLoaded,
     OperationResumed,
     OperationStarted,
     OperationUnloaded,
@@ -19,6 +20,7 @@ from batchpilot.model.events import (
 Phase = Literal["unknown", "empty", "running", "held", "finished"]
 Step = type[
     OperationStarted
+    | OperationLoaded
     | OperationHeld
     | OperationResumed
     | OperationFinished
@@ -63,6 +65,7 @@ class UnitMemory(BaseModel):
     phase: Phase = "unknown"
     tags: dict[str, Meaning] = {}  # what each of its tags last said
     unreachable: bool = False
+    loaded: bool = False  # of the batch that is in it
 
     @property
     def failed(self) -> bool:
@@ -84,6 +87,10 @@ class UnitMemory(BaseModel):
         steps += self._advance(meaning)
         if START in steps:
             self.tags = {key: said for key, said in self.tags.items() if said != "empty"}
+            self.loaded = False
+        if meaning == "loaded" and self.phase in ("running", "held") and not self.loaded:
+            self.loaded = True
+            steps.append(OperationLoaded)
         # A recipe that drains the vessel itself shows it empty before it shows Complete.
         if "empty" in self.tags.values():
             steps += self._advance("empty")

@@ -1,6 +1,6 @@
 """The config's tags, checked against the plant and indexed for look-up."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
@@ -19,8 +19,9 @@ class Binding:
     key: str  # names it in the stored memory
     label: str  # names it for people
     tag: Tag
-    subject: str  # the unit or the material, as the plant spells it
+    subject: str  # the unit, shared tank or material, as the plant spells it
     gauge: Gauge | None  # for a level
+    codes: dict[str, str | None]  # for a tank's contents: the material, if any, by spelt value
 
 
 class Bindings:
@@ -56,19 +57,36 @@ def _selected(tag: Tag, reading: Reading) -> bool:
 
 
 def _bound(plant: Plant, origin: str, tag: Tag) -> Binding:
-    gauge = None
-    if tag.material is None:
-        subject = _named("unit", str(tag.unit), plant.unit_names)
+    if tag.tank is not None:
+        subject = _named("tank", tag.tank, plant.tanks)
+    elif tag.material is None:
+        subject = _named("unit", str(tag.unit), plant.unit_names, plant.tanks)
     else:
         subject = _named("material", tag.material, plant.materials)
+        if plant.tanks_of[subject]:
+            raise InputError(f"{subject} is kept in shared tanks; give each level's `tank` instead")
         if plant.materials[subject].unlimited or plant.materials[subject].tank == 0:
             raise InputError(f"{subject} has no level: it is unlimited, or has no tank")
-        gauge = Gauge(plant, subject, tag)
+    gauge = Gauge(plant, subject, tag) if tag.kind == "level" else None
+    codes = _codes(plant, subject, tag) if tag.kind == "contents" else {}
     label = " ".join([tag.name or origin, *(f"{path}={value}" for path, value in sorted(tag.where.items()))])
-    return Binding(f"{origin}\t{label}\t{subject}", label, tag, subject, gauge)
+    return Binding(f"{origin}\t{label}\t{subject}", label, tag, subject, gauge, codes)
 
 
-def _named(kind: str, name: str, known: Collection[str]) -> str:
-    if (found := resolve(name, known)) not in known:
-        raise InputError(unknown(kind, name, known))
-    return found
+def _codes(plant: Plant, tank: str, tag: Tag) -> dict[str, str | None]:
+    held = plant.tanks[tank].materials
+    names = Counter(spelt(name) for name in held)
+    codes: dict[str, str | None] = {"": None} | {
+        spelt(name): name for name in held if names[spelt(name)] == 1
+    }
+    for code, name in tag.contents.items() if isinstance(tag.contents, dict) else ():
+        codes[code] = _named(f"material of {tank}", name, held) if name else None
+    return codes
+
+
+def _named(kind: str, name: str, known: Collection[str], tanks: Collection[str] = ()) -> str:
+    if (found := resolve(name, known)) in known:
+        return found
+    raise InputError(
+        f"{name} is a shared tank; give it as `tank`" if name in tanks else unknown(kind, name, known)
+    )

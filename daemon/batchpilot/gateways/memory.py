@@ -49,6 +49,7 @@ class TagMemory(BaseModel):
 class Memory(BaseModel):
     format: Literal[1] = 1
     tags: dict[str, TagMemory] = {}
-    units: dict[str, UnitMemory] = {}
-    tanks: dict[str, TankMemory] = {}
+    units: dict[str, UnitMemory] = {}  # and the shared tanks that have a state tag
+    tanks: dict[str, TankMemory] = {}  # by material
+    shared_tanks: dict[str, TankMemory] = {}
     offline: list[str] = []  # Sparkplug addresses

@@ -9,9 +9,9 @@ from pydantic_core import ErrorDetails
 
 from batchpilot.gateways.names import keyword, resolve, resolve_operation
 from batchpilot.gateways.payloads import quoted, read_json
-from batchpilot.model.base import LONGEST_NAME, InputError, Name, unknown
+from batchpilot.model.base import LONGEST_NAME, Amount, InputError, Name, unknown
 from batchpilot.model.commands import Command, TrialOrder, TrialOutage
-from batchpilot.model.events import Event
+from batchpilot.model.events import BaseEvent, Event
 from batchpilot.model.plant import Plant
 
 MOST_EVENTS = 1000  # in one message
@@ -36,9 +36,11 @@ def _by_type(union: Any) -> dict[str, Model]:
 
 _TYPES = {"event": _by_type(Event), "command": _by_type(Command)}
 _PARTS: dict[str, Model] = {"orders": TrialOrder, "outages": TrialOutage}
+_TANK_FIELDS = ("tank", "from", "to", "sources", "targets")
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
+_AMOUNTS: TypeAdapter[dict[str, float]] = TypeAdapter(dict[Name, Amount])
 
 
 def parse_events(payload: bytes, zone: tzinfo, plant: Plant | None = None) -> list[Event]:
@@ -107,8 +109,11 @@ def _typed(document: object, kind: str, plant: Plant | None) -> dict[str, Any]:
 
 
 def _respelt(document: object, model: Model, plant: Plant | None) -> dict[str, Any]:
-    fields = model.model_fields
+    fields = [field.alias or name for name, field in model.model_fields.items()]
     result = _known_keys(document, fields)
+    if plant and not plant.tanks and issubclass(model, BaseEvent):
+        # With no shared tanks these are the sender's own fields.
+        result = {key: value for key, value in result.items() if key not in _TANK_FIELDS}
     for field in [field for field in fields if field in result]:
         # A gateway's template sends every field, and leaves those it has no value for empty.
         if result[field] in (None, ""):
@@ -130,17 +135,48 @@ def _respelt_value(field: str, value: Any, plant: Plant | None) -> Any:
         case "strategy", str():
             return value.strip().lower()
         case "unit", str() if plant:
-            return resolve(value, plant.unit_names)
+            return resolve(value, plant.vessel_names)
+        case "tank", str() if plant:
+            return resolve(value, plant.tanks)
         case "material", str() if plant:
             return resolve(value, plant.materials)
         case "operation", str() if plant:
             return resolve_operation(value, plant.tasks)
         case "outputs", dict() if plant and len(value) <= len(plant.materials):
-            outputs = {resolve(material, plant.materials): amount for material, amount in value.items()}
-            if len(outputs) < len(value):
-                raise InputError("a material is given twice")
-            return outputs
+            return _resolved(value, "material", plant.materials)
+        case "from" | "to", _:
+            return _routes(value, plant) or None
     return value
+
+
+def _routes(value: object, plant: Plant | None) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f'expected a tank for each material, as {{"Lager": "BBT2"}}, not {quoted(value)}')
+    routes = {material: tanks for material, tanks in value.items() if tanks not in (None, "", {})}
+    for material, tanks in routes.items():
+        if isinstance(tanks, list | bool):
+            raise InputError(f"{quoted(material)}: expected a tank, or amounts by tank, not {quoted(tanks)}")
+        if isinstance(tanks, dict):
+            try:
+                routes[material] = tanks = _AMOUNTS.validate_python(tanks)
+            except ValidationError as error:
+                raise InputError(f"{quoted(material)}: {_cause(error.errors()[0], skip=0)}") from None
+        if plant and isinstance(tanks, str):
+            routes[material] = resolve(tanks, plant.vessel_names)
+        elif plant and isinstance(tanks, dict) and len(tanks) <= len(plant.vessel_names):
+            routes[material] = _resolved(tanks, "tank", plant.vessel_names)
+    return (
+        _resolved(routes, "material", plant.materials)
+        if plant and len(routes) <= len(plant.materials)
+        else routes
+    )
+
+
+def _resolved(table: dict[str, Any], kind: str, known: Collection[str]) -> dict[str, Any]:
+    result = {resolve(name, known): value for name, value in table.items()}
+    if len(result) < len(table):
+        raise InputError(f"a {kind} is given twice")
+    return result
 
 
 def _validated(adapter: TypeAdapter[T], document: dict[str, Any], zone: tzinfo) -> T:
@@ -150,9 +186,9 @@ def _validated(adapter: TypeAdapter[T], document: dict[str, Any], zone: tzinfo) 
         raise InputError("; ".join(map(_cause, error.errors()[:MOST_CAUSES]))) from None
 
 
-def _cause(error: ErrorDetails) -> str:
+def _cause(error: ErrorDetails, skip: int = 1) -> str:
     # Pydantic puts the type among the steps of a place.
-    place = ".".join(str(step) for step in error["loc"][1:] if keyword(str(step)) not in _TYPES["event"])
+    place = ".".join(str(step) for step in error["loc"][skip:] if keyword(str(step)) not in _TYPES["event"])
     place = place if place.isprintable() and len(place) <= LONGEST_NAME else quoted(place)
     match error["type"]:
         case "missing":

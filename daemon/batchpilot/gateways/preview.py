@@ -1,6 +1,6 @@
 """What messages would become, in words for someone who is commissioning a site."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Literal
@@ -11,7 +11,7 @@ from batchpilot.gateways.readings import NodeReport
 from batchpilot.gateways.translator import Translation, Translator
 from batchpilot.model.base import InputError, unknown
 from batchpilot.model.commands import Command
-from batchpilot.model.events import Event
+from batchpilot.model.events import Event, OperationEvent, StockDiscarded, StockMeasured
 from batchpilot.model.plant import Plant
 
 MOST_REMEMBERED = 100_000
@@ -76,9 +76,10 @@ class Preview:
         return lines
 
     def _native(self, verdict: Verdict, message: Event | Command, retained: bool) -> Line:
-        for kind, known in (("unit", self._plant.unit_names), ("material", self._plant.materials)):
-            if (name := getattr(message, kind, None)) is not None and name not in known:
-                return Line("rejected", f"{message.type}: {unknown(kind, name, known)}")
+        try:
+            _check_names(message, self._plant)
+        except InputError as error:
+            return Line("rejected", f"{message.type}: {error}")
         if retained and (verdict == "command" or getattr(message, "time", None) is None):
             return Line("rejected", f"{message.type}: it is retained, so it may be of any age")
         return Line(verdict, _described(message))
@@ -92,7 +93,31 @@ class Preview:
         return False
 
 
+def _check_names(message: Event | Command, plant: Plant) -> None:
+    units = plant.unit_names if isinstance(message, OperationEvent) else plant.vessel_names
+    routes = [
+        *(getattr(message, "sources", None) or {}).items(),
+        *(getattr(message, "targets", None) or {}).items(),
+    ]
+    names: list[tuple[str, str | None, Collection[str]]] = [
+        ("unit", getattr(message, "unit", None), units),
+        ("material", material := getattr(message, "material", None), plant.materials),
+        ("tank", tank := getattr(message, "tank", None), plant.tanks),
+        *(("material", name, plant.materials) for name, _ in routes),
+    ]
+    for kind, name, known in names:
+        if name is not None and name not in known:
+            raise InputError(unknown(kind, name, known))
+    if material and (tank or isinstance(message, StockMeasured)):
+        plant.tank_for(material, tank)
+    elif not (material or tank) and isinstance(message, StockMeasured | StockDiscarded):
+        raise InputError("name the `material`, or a `tank`")
+    for name, tanks in routes:
+        for named in {*([tanks] if isinstance(tanks, str) else tanks)} - {*plant.unit_names}:
+            plant.tank_for(name, named)
+
+
 def _described(message: Event | Command) -> str:
-    fields = message.model_dump(mode="json", exclude_none=True, exclude={"type"})
+    fields = message.model_dump(mode="json", by_alias=True, exclude_none=True, exclude={"type"})
     first = sorted(fields, key=lambda name: name in ("id", "time"))
     return " ".join([message.type, *(f"{name}={fields[name]!r}" for name in first)])

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from batchpilot.gateways.names import covers
-from batchpilot.gateways.states import MEANINGS, PRESETS, Preset, spelt
+from batchpilot.gateways.states import MEANINGS, PRESETS, Preset, meanings_of, spelt
 from batchpilot.model.base import Amount, Data, Name, unknown
 from batchpilot.model.times import parse_duration
 
@@ -38,12 +38,17 @@ Seconds = Annotated[float, BeforeValidator(lambda value: parse_duration(value, "
 SparkplugId = Annotated[Name, AfterValidator(_sparkplug_id)]
 Format = Literal["kepware", "telegraf", "value", "bare", "json"]
 
-_STATE_KEYS = {"states", "values"}
-_LEVEL_KEYS = {"scale", "offset", "deadband", "settle", "min_interval"}
+TagKind = Literal["state", "level", "contents"]
+
+_KEYS: dict[TagKind, tuple[str, ...]] = {
+    "state": ("states", "values"),
+    "level": ("deadband", "min_interval", "offset", "scale", "settle"),
+    "contents": ("contents",),
+}
 
 
 class Tag(Data):
-    """A value that a gateway sends: the state of a unit, or the level of a material's tank."""
+    """A value that a gateway sends: a unit's or shared tank's state, a level, or what a shared tank holds."""
 
     name: Name | None = None  # default: the topic, where a message holds one value
     where: dict[Name, Name] = {}
@@ -59,31 +64,47 @@ class Tag(Data):
     settle: Seconds = 10
     min_interval: Seconds = 60
 
-    @field_validator("values", mode="before")
+    tank: Name | None = None
+    contents: bool | dict[str, str] = False  # the value names the tank's material, or is a code for it
+
+    @property
+    def kind(self) -> TagKind:
+        if self.unit or (self.tank and (self.states or self.values)):
+            return "state"
+        return "contents" if self.tank and self.contents is not False else "level"
+
+    @field_validator("values", "contents", mode="before")
     @classmethod
-    def _one_spelling(cls, values: Any) -> Any:
+    def _one_spelling(cls, values: Any, info: ValidationInfo) -> Any:
         if not isinstance(values, dict):
             return values
-        result = {spelt(value): spelt(state) for value, state in values.items()}
+        is_state = info.field_name == "values"
+        result = {
+            spelt(value): spelt(name) if is_state else str(name or "") for value, name in values.items()
+        }
         if len(result) < len(values):
             raise ValueError("a value is listed twice (true is 1, false is 0, and case does not count)")
         return result
 
     @model_validator(mode="after")
     def _state_or_level(self) -> Self:
-        if (self.unit is None) == (self.material is None):
-            raise ValueError("a tag needs either a unit, for its state, or a material, for its level")
-        for key in sorted(_LEVEL_KEYS if self.unit else _STATE_KEYS):
+        subjects = [key for key in ("unit", "material", "tank") if getattr(self, key) is not None]
+        if len(subjects) != 1:
+            raise ValueError(
+                "a tag needs either a unit, for its state, or a material, for its level, or a shared tank"
+            )
+        for key in (key for kind, keys in _KEYS.items() if kind != self.kind for key in keys):
             if getattr(self, key) != Tag.model_fields[key].default:
-                raise ValueError(
-                    f"{key} does not apply to a tag with a {'unit' if self.unit else 'material'}"
-                )
+                what = f"for a tank's {self.kind}" if self.tank else f"with a {subjects[0]}"
+                raise ValueError(f"{key} does not apply to a tag {what}")
         if self.unit and not (self.states or self.values):
             raise ValueError('a unit\'s tag needs `states`, such as "isa-88", or a table of `values`')
         known = {*MEANINGS, *PRESETS[self.states].meanings}
         for state in self.values.values():
             if state not in known:
                 raise ValueError(f"values: {unknown('state', state, known)}")
+        if self.tank and self.kind == "state" and "failed" not in meanings_of(self.states, self.values):
+            raise ValueError('a tank\'s state tells only of its failure, so one of `values` must be "failed"')
         return self
 
 

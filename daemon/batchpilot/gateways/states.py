@@ -7,6 +7,7 @@ from typing import Literal, get_args
 Meaning = Literal[
     "idle",  # nothing runs and the vessel is empty
     "running",
+    "loaded",  # its inputs have flowed in
     "held",
     "stopped",  # as held, but also seen with no batch in the unit
     "complete",
@@ -89,9 +90,16 @@ def meaning_of(value: str, preset: Preset | None, values: Mapping[str, str]) -> 
     """What a spelt value says. The site's own `values` go before the preset."""
     model = PRESETS[preset]
     state = values.get(value) or model.numbers.get(value) or value
+    if value in model.meanings and state == "running" != value and values.get(state) == "loaded":
+        return "running"  # beside Running = "loaded", Starting = "running" names the meaning
     if state != value:
         # A number stands for a state, to which the site may have given another meaning.
         state = values.get(state, state)
     elif value not in values:
         return model.meanings.get(value)
     return model.meanings.get(state) or MEANINGS.get(state)
+
+
+def meanings_of(preset: Preset | None, values: Mapping[str, str]) -> set[Meaning | None]:
+    """All that a tag can say."""
+    return {meaning_of(value, preset, values) for value in (*values, *PRESETS[preset].meanings)}

@@ -1,5 +1,6 @@
 """Gateways' own messages in, events out. No I/O and no clock."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -15,9 +16,9 @@ from batchpilot.gateways.names import covers
 from batchpilot.gateways.payloads import quoted
 from batchpilot.gateways.readings import NodeReport, Reading
 from batchpilot.gateways.settings import GatewaySettings
-from batchpilot.gateways.states import meaning_of, spelt
+from batchpilot.gateways.states import meaning_of, meanings_of, spelt
 from batchpilot.model.base import LONGEST_NAME, InputError
-from batchpilot.model.events import Event, StockMeasured, UnitFailed, UnitReachable, UnitUnreachable
+from batchpilot.model.events import Event, UnitFailed, UnitReachable, UnitUnreachable
 from batchpilot.model.plant import Plant
 from batchpilot.model.times import format_duration, format_instant
 
@@ -52,10 +53,9 @@ class Translator:
             for index, source in enumerate(settings.sparkplug.sources if settings.sparkplug else ())
         ]
         self.bindings = [each for _, bindings in [*self._sources, *self._nodes] for each in bindings.all]
-        self._gauges: dict[str, Gauge] = {}
-        for gauge in (binding.gauge for binding in self.bindings if binding.gauge):
-            if self._gauges.setdefault(gauge.material, gauge) is not gauge:
-                raise InputError(f"gateways: two tags give the level of {gauge.material}; keep one")
+        self._gauges = [binding.gauge for binding in self.bindings if binding.gauge]
+        self._shared = {gauge.subject: gauge for gauge in self._gauges if gauge.is_shared}
+        self._check_tanks()
         self._adopt(Memory())
 
     @property
@@ -103,13 +103,13 @@ class Translator:
 
     def wake_at(self) -> int | None:
         """When to call `wake`."""
-        times = (gauge.due(self._memory.tanks[material]) for material, gauge in self._gauges.items())
+        times = (gauge.due(self._tank(gauge)) for gauge in self._gauges)
         return min((time for time in times if time is not None), default=None)
 
     def wake(self, now: int) -> Translation:
         """Levels that were held back: a gateway that sends changes only will not send them again."""
         result = Translation()
-        for gauge in self._gauges.values():
+        for gauge in self._gauges:
             self._release(gauge, now, result)
         return result
 
@@ -128,14 +128,32 @@ class Translator:
                 f"the stored state of the tags cannot be read: {error.errors()[0]['msg']}"
             ) from None
 
+    def _check_tanks(self) -> None:
+        told = Counter(
+            (b.tag.kind, b.subject, b.tag.tank is None) for b in self.bindings if b.tag.kind != "state"
+        )
+        for (kind, subject, _), count in told.items():
+            if count > 1:
+                raise InputError(f"gateways: two tags give the {kind} of {subject}; keep one")
+            if kind == "contents" and subject not in self._shared:
+                raise InputError(f"gateways: a tag gives the contents of {subject}, but none its level")
+
+    def _tank(self, gauge: Gauge) -> TankMemory:
+        return (self._memory.shared_tanks if gauge.is_shared else self._memory.tanks)[gauge.subject]
+
     def _adopt(self, old: Memory) -> None:
         tags = {binding.key: old.tags.get(binding.key, TagMemory()) for binding in self.bindings}
-        units = {b.subject: old.units.get(b.subject, UnitMemory()) for b in self.bindings if not b.gauge}
+        stateful = (binding.subject for binding in self.bindings if binding.tag.kind == "state")
+        units = {name: old.units.get(name, UnitMemory()) for name in stateful}
         for unit in units.values():
             unit.tags = {key: meaning for key, meaning in unit.tags.items() if key in tags}
-        tanks = {material: old.tanks.get(material, TankMemory()) for material in self._gauges}
+        tanks = {g.subject: old.tanks.get(g.subject, TankMemory()) for g in self._gauges if not g.is_shared}
+        shared = {name: old.shared_tanks.get(name, TankMemory()) for name in self._shared}
+        codes = {binding.subject: binding.codes for binding in self.bindings if binding.codes}
+        for name, tank in shared.items():
+            tank.contents = tank.contents if tank.contents in codes.get(name, {}).values() else None
         offline = [address for address in old.offline if address in dict(self._nodes)]
-        self._memory = Memory(tags=tags, units=units, tanks=tanks, offline=offline)
+        self._memory = Memory(tags=tags, units=units, tanks=tanks, shared_tanks=shared, offline=offline)
 
     def _tell_reach(self, now: int, result: Translation) -> None:
         cut_off = [
@@ -143,7 +161,7 @@ class Translator:
         ]
         for binding in cut_off:
             self._doubt(binding, result)
-        units = {binding.subject for binding in cut_off if not binding.gauge}
+        units = {binding.subject for binding in cut_off if binding.tag.kind == "state"}
         for name, unit in self._memory.units.items():
             if unit.unreachable != (name in units):
                 unit.unreachable, result.changed = name in units, True
@@ -153,8 +171,14 @@ class Translator:
 
     def _doubt(self, binding: Binding, result: Translation) -> None:
         """A level that can no longer be seen cannot be said to have come to rest."""
-        if binding.gauge and (tank := self._memory.tanks[binding.subject]).waiting:
-            tank.waiting, result.changed = None, True
+        if binding.gauge:
+            tank = self._tank(binding.gauge)
+            result.changed |= tank.waiting is not None or (
+                binding.gauge.is_shared and tank.latest is not None
+            )
+            tank.waiting = tank.latest = None
+        elif binding.codes and (tank := self._memory.shared_tanks[binding.subject]).contents:
+            tank.contents, result.changed = None, True
 
     def _hear_all(
         self, bindings: Bindings, readings: Sequence[Reading], arrival: _Arrival, result: Translation
@@ -162,6 +186,8 @@ class Translator:
         if all(reading.time is not None and not reading.sequenced for reading in readings):
             readings = sorted(readings, key=lambda reading: reading.time or 0)
         matched = [(reading, list(bindings.of(reading))) for reading in readings]
+        # A level that is reported at once must be of the material that came with it.
+        matched.sort(key=lambda match: not any(binding.codes for binding in match[1]))
         last = {binding.key: reading for reading, matches in matched for binding in matches}
         for reading, matches in matched:
             result.unmapped += [] if matches else [reading]
@@ -204,19 +230,22 @@ class Translator:
             return "retained and without a time, so it may be stale"
         first, same = memory.value is None, memory.value == value
         memory.note(value, time)
-        if same and not binding.gauge:
+        is_state = binding.tag.kind == "state"
+        if same and is_state:
             return "no change"
         was_faulty, memory.faulty = memory.faulty, False
         try:
             if binding.gauge:
                 return self._level(binding.gauge, reading.value, time or arrival.now, arrival.now, result)
+            if not is_state:
+                return self._contents(binding, value, time or arrival.now, arrival.now, result)
             result.changed = True
             return self._state(binding, value, time or arrival.now, first and arrival.snapshot, result)
         except InputError as error:
             # A broken sensor sends nonsense many times a second.
             memory.faulty = True
             self._doubt(binding, result)
-            if was_faulty and binding.gauge:
+            if was_faulty and not is_state:
                 return str(error)
             raise
 
@@ -227,7 +256,13 @@ class Translator:
         if meaning is None:
             raise InputError(f"{quoted(value)} is not a known state; give it a meaning under `values`")
         unit = self._memory.units[binding.subject]
-        steps = unit.hear(binding.key, meaning)
+        steps = []
+        if binding.tag.tank and meaning not in ("failed", "ignore"):
+            meaning = "sound"
+        elif meaning == "loaded" and "running" in meanings_of(binding.tag.states, binding.tag.values):
+            # From the recipe's own tag it also means that the batch runs. From a valve's it does not.
+            steps += unit.hear(binding.key, "running")
+        steps += unit.hear(binding.key, meaning)
         told = [
             step for step in steps if step not in self._unreported and (step is UnitFailed or not baseline)
         ]
@@ -239,7 +274,7 @@ class Translator:
         return "transfers are assumed" if steps else f"it says nothing new of {binding.subject}"
 
     def _level(self, gauge: Gauge, value: object, time: int, now: int, result: Translation) -> str | None:
-        tank = self._memory.tanks[gauge.material]
+        tank = self._tank(gauge)
         was_waiting = tank.waiting
         gauge.hear(tank, gauge.quantity(value), time, now)
         result.changed |= tank.waiting is not was_waiting
@@ -248,9 +283,17 @@ class Translator:
         self._release(gauge, now, result)
         return f"reported in {format_duration(due - now)}, if it stays" if due > now else None
 
+    def _contents(self, binding: Binding, value: str, time: int, now: int, result: Translation) -> str | None:
+        if value not in binding.codes:
+            raise InputError(f"{quoted(value)} is no material of {binding.subject}; list it under `contents`")
+        gauge, material = self._shared[binding.subject], binding.codes[value]
+        if material == self._tank(gauge).contents:
+            return "no change"
+        gauge.hear_contents(self._tank(gauge), material, time, now)
+        result.changed = True
+        return f"the level of {binding.subject} is taken to be of {material or 'what the books say'}"
+
     def _release(self, gauge: Gauge, now: int, result: Translation) -> None:
-        if level := gauge.release(self._memory.tanks[gauge.material], now):
-            result.events.append(
-                StockMeasured(material=gauge.material, quantity=level.quantity, time=level.time)
-            )
+        if event := gauge.release(self._tank(gauge), now):
+            result.events.append(event)
             result.changed = True
