@@ -81,7 +81,8 @@ class Journal:
             )
             self.controller = Controller.restore(plant, policy, closing.state)
             store.add_snapshot(closing, anchor=True)
-            if snapshot.setup.plant != self._setup.plant:
+            # Not by their texts: a later release writes the same plant with more keys.
+            if plant_of(snapshot.setup).model_dump() != plant.model_dump():
                 self.former_plant = plant_of(snapshot.setup)
         self._anchor = None
         self.take_snapshot(now)
