@@ -37,7 +37,7 @@ def _database_options(verb: Callable[..., None]) -> Callable[..., None]:
 @_database_options
 @json_option
 def status(db: Path, as_json: bool) -> None:
-    """Show where the plant stands: units, orders and the latest alerts."""
+    """Show where the plant stands: units, shared tanks, orders and the latest alerts."""
     from batchpilot.service.storage.archive import Archive
     from batchpilot.service.storage.database import is_in_use, reading
     from batchpilot.service.storage.journal import plant_of, rebuild
@@ -130,6 +130,8 @@ def _latest_snapshot(archive: "Archive", db: Path) -> "Snapshot":
 
 
 def _show(overview: "Overview", plant: "Plant", running: bool) -> None:
+    from batchpilot.display.terminal import tank_contents
+
     schedule, zone = overview.schedule, plant.zone
     say(f"{plant.name}: the daemon is {'running' if running else 'NOT running'}")
     reason = ", ".join([schedule.reason, *(w for w in ("replanning", "paused") if getattr(schedule, w))])
@@ -139,6 +141,10 @@ def _show(overview: "Overview", plant: "Plant", running: bool) -> None:
         say(f"{len(ends)} open operations; the last ends {local_time(max(ends), zone)}, in {left}")
     sections = {
         "Units": [(unit.unit, f"{unit.state:<10} {unit.instruction}") for unit in overview.units],
+        "Shared tanks": [
+            (tank.tank, f"{tank.state:<10} {tank_contents(tank)}  {tank.instruction}")
+            for tank in overview.shared_tanks
+        ],
         "Orders": [
             (
                 order.id,

@@ -58,7 +58,7 @@ def _screens(site: "Site") -> Generator["Screen", None, None]:
     inbox: SimpleQueue[tuple[str, bytes]] = SimpleQueue()
     with subscribed(
         site.settings.broker,
-        [topics.status, topics.schedule, topics.units, topics.forecast, topics.alerts],
+        [topics.status, topics.schedule, topics.units, topics.tanks, topics.forecast, topics.alerts],
         on_message=lambda message: inbox.put((message.topic, bytes(message.payload))),
         on_link=lambda up: setattr(screen, "linked", up),
     ):

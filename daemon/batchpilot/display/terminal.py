@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from batchpilot.model.operations import Operation
-from batchpilot.model.schedule import Alert, Forecast, Schedule, UnitView, View
+from batchpilot.model.schedule import Alert, Forecast, Schedule, TankView, UnitView, View
 from batchpilot.model.times import MILLISECONDS, NEVER, format_duration, to_datetime
 
 _MISSED_BEATS = 3
@@ -45,6 +45,7 @@ class Screen:
         self.schedule: Schedule | None = None
         self._forecast: Forecast | None = None
         self._units: dict[str, UnitView] = {}
+        self._tanks: dict[str, TankView] = {}
         self._alerts: deque[Alert] = deque(maxlen=_MOST_ALERTS)
         self._unreadable: set[str] = set()
         self._zone: tzinfo = UTC
@@ -64,10 +65,13 @@ class Screen:
                 self._forecast = Forecast.model_validate_json(payload) if payload else None
             elif topic == "alerts" and payload:
                 self._alerts.appendleft(Alert.model_validate_json(payload))
-            elif payload:
-                self._units[topic] = UnitView.model_validate_json(payload)
-            else:
+            elif not payload:
                 self._units.pop(topic, None)
+                self._tanks.pop(topic, None)
+            elif topic.startswith("tank/"):
+                self._tanks[topic] = TankView.model_validate_json(payload)
+            else:
+                self._units[topic] = UnitView.model_validate_json(payload)
         except (ValueError, KeyError, OSError):
             if topic != "alerts":
                 self._unreadable.add(topic)
@@ -101,6 +105,8 @@ class Screen:
         yield self._standing(schedule, open_work, now)
         yield Text()
         yield self._unit_table(schedule, open_work, now, width)
+        if self._tanks:
+            yield self._tank_table()
         yield from _expired(schedule)
         for alert in self._alerts:
             line = f"{self._when(alert.time, now)} {alert.severity}: {alert.message}"
@@ -134,6 +140,16 @@ class Screen:
             table.add_row(_text(view.unit), state, _instruction(view, now), _text(upcoming), *chart)
         return table
 
+    def _tank_table(self) -> Table:
+        columns = "Tank", "State", "Holds", Column("Now", ratio=1), "Next"
+        table = Table(*columns, box=None, pad_edge=False, expand=True)
+        for view in sorted(self._tanks.values(), key=lambda view: _natural(view.tank)):
+            # To hold something is what a tank is for, so unlike in a unit it is no warning.
+            state = _text(view.state, "" if view.state == "holding" else _STYLES.get(view.state, ""))
+            cells = tank_contents(view), view.instruction, view.next.id if view.next else ""
+            table.add_row(_text(view.tank), state, *map(_text, cells))
+        return table
+
     def _orders(self, schedule: Schedule, now: int) -> Iterator[RenderableType]:
         orders = [order for order in schedule.orders if order.status in ("open", "unplanned")]
         orders.sort(key=lambda order: (order.status == "open", not order.late, order.completion or NEVER))
@@ -156,6 +172,10 @@ class Screen:
         if moment.date() != to_datetime(now, self._zone).date():
             return f"{moment:%d %b %H:%M}"
         return f"{moment:%H:%M:%S}" if abs(time - now) < 10 * MILLISECONDS["min"] else f"{moment:%H:%M}"
+
+
+def tank_contents(view: TankView) -> str:
+    return f"{round(view.level, 3):g}/{view.capacity:g} {view.material or ''}".rstrip()
 
 
 def _instruction(view: UnitView, now: int) -> Text:

@@ -66,7 +66,7 @@ class Core:
         """The first messages of a run. Raises InputError over the orders file."""
         self._store.remember("origin", str(self.origin).encode())
         if former := self.journal.former_plant:
-            self.publisher.retire_units(set(former.unit_names) - set(self._site.plant.unit_names))
+            self.publisher.clear_removed(former, self._site.plant)
             log.info("the changed plant file was taken in")
         if count := len(self.journal.skipped):
             words = (

@@ -165,7 +165,7 @@ class Daemon:
         """A schedule that takes long to make must not hold up the units, or the planner."""
         controller, publisher, journal = self.core.controller, self._publisher, self.core.journal
         steps: list[tuple[str, Callable[[], None]]] = [
-            ("publish the units", lambda: publisher.publish_units(controller)),
+            ("publish the units and tanks", lambda: publisher.publish_vessels(controller)),
             ("start the planner", self.core.start_planning),
         ]
         if last or time.monotonic() >= publisher.schedule_due_at(burst=len(self.inbox) > 1):

@@ -4,7 +4,6 @@ import math
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 
@@ -14,6 +13,7 @@ from batchpilot.display.backend import Revision
 from batchpilot.execution.controller import Controller
 from batchpilot.execution.effects import Effects
 from batchpilot.model.commands import Reply
+from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert, Forecast, Schedule
 from batchpilot.service.bus.outbox import Outbox
 from batchpilot.service.bus.wire import Rejection, ScheduleEncoder
@@ -34,7 +34,7 @@ class Publisher:
     def __init__(self, site: Site, store: Store, outbox: Outbox, latest: LatestOverview | None) -> None:
         self._topics, self._store, self._outbox, self._latest = site.topics, store, outbox, latest
         self._encoder = ScheduleEncoder()
-        self._units = set(site.plant.unit_names)
+        self._units, self._tanks = set(site.plant.unit_names), set(site.plant.tanks)
         self._notices: list[tuple[str, str]] = []
         self._answers: list[tuple[Future[Reply], Reply]] = []
         self._revised = self._stirred = True
@@ -52,6 +52,7 @@ class Publisher:
 
     def note(self, effects: Effects) -> None:
         self._units |= effects.units
+        self._tanks |= effects.tanks
         self._revised |= effects.revised
         self._stirred |= effects.rejected is None
 
@@ -74,9 +75,12 @@ class Publisher:
         else:
             self._notices.append((self._topics.reply(reply.id), reply.model_dump_json()))
 
-    def retire_units(self, units: Iterable[str]) -> None:
-        for unit in units:
+    def clear_removed(self, former: Plant, plant: Plant) -> None:
+        """Empties the retained topics of the units and shared tanks that the plant no longer has."""
+        for unit in set(former.unit_names) - set(plant.unit_names):
             self._outbox.retain(self._topics.unit(unit), b"")
+        for tank in former.tanks.keys() - plant.tanks.keys():
+            self._outbox.retain(self._topics.tank(tank), b"")
 
     def publish_forecast(self, forecast: Forecast) -> None:
         self._forecast = forecast
@@ -84,11 +88,16 @@ class Publisher:
         if self._latest:
             self._latest.amend(forecast=forecast)
 
-    def publish_units(self, controller: Controller) -> None:
+    def publish_vessels(self, controller: Controller) -> None:
         units, self._units = self._units, set()
         for unit in sorted(units):
             self._outbox.retain(
                 self._topics.unit(unit), controller.unit_view(unit).model_dump_json().encode()
+            )
+        tanks, self._tanks = self._tanks, set()
+        for tank in sorted(tanks):
+            self._outbox.retain(
+                self._topics.tank(tank), controller.tank_view(tank).model_dump_json().encode()
             )
 
     def publish_notices(self) -> None:

@@ -37,7 +37,7 @@ def checked_prefix(prefix: str) -> str:
 
 @dataclass(frozen=True)
 class Topics:
-    OUTGOING: ClassVar = ("schedule", "unit", "forecast", "status", "alerts", "rejected", "reply")
+    OUTGOING: ClassVar = ("schedule", "unit", "tank", "forecast", "status", "alerts", "rejected", "reply")
 
     prefix: str
 
@@ -61,6 +61,11 @@ class Topics:
         return f"{self.prefix}/unit/+"
 
     @property
+    def tanks(self) -> str:
+        """The filter for every shared tank's topic."""
+        return f"{self.prefix}/tank/+"
+
+    @property
     def schedule(self) -> str:
         return f"{self.prefix}/schedule"
 
@@ -82,6 +87,9 @@ class Topics:
 
     def unit(self, name: str) -> str:
         return f"{self.prefix}/unit/{to_level(name)}"
+
+    def tank(self, name: str) -> str:
+        return f"{self.prefix}/tank/{to_level(name)}"
 
     def event(self, sender: str) -> str:
         return f"{self.prefix}/telemetry/{to_level(sender)}"
