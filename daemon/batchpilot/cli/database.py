@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 DIFFERS = 1
 
 
-def _database_options(verb: Callable[..., None]) -> Callable[..., None]:
+def database_options(verb: Callable[..., None]) -> Callable[..., None]:
     @click.option("--db", type=FILE, help="The daemon's database.  [default: batchpilot.db]")
     @config_option
     @wraps(verb)
@@ -34,7 +34,7 @@ def _database_options(verb: Callable[..., None]) -> Callable[..., None]:
 
 
 @click.command()
-@_database_options
+@database_options
 @json_option
 def status(db: Path, as_json: bool) -> None:
     """Show where the plant stands: units, shared tanks, orders and the latest alerts."""
@@ -44,7 +44,7 @@ def status(db: Path, as_json: bool) -> None:
 
     with reading(db) as opened:
         archive = Archive(opened)
-        snapshot = _latest_snapshot(archive, db)
+        snapshot = latest_snapshot(archive, db)
         controller, _ = rebuild(archive, snapshot)
         alerts = tuple(alert for _, alert in archive.alerts(5))
     overview, running = controller.overview().model_copy(update={"alerts": alerts}), is_in_use(db)
@@ -55,7 +55,7 @@ def status(db: Path, as_json: bool) -> None:
 
 
 @click.command()
-@_database_options
+@database_options
 @click.option(
     "--limit", "-n", type=click.IntRange(1), default=50, show_default=True, help="The latest so many."
 )
@@ -75,7 +75,7 @@ def history(db: Path, limit: int, about: str | None, rejected: bool, ticks: bool
 
     with reading(db) as opened:
         archive = Archive(opened)
-        plant = plant_of(_latest_snapshot(archive, db).setup)
+        plant = plant_of(latest_snapshot(archive, db).setup)
         entries = list(islice(filter(wanted, archive.entries_backwards()), limit))
     for entry in reversed(entries):
         message = _as_told(json.loads(entry.message)) if entry.type else entry.message
@@ -88,7 +88,7 @@ def history(db: Path, limit: int, about: str | None, rejected: bool, ticks: bool
 
 
 @click.command()
-@_database_options
+@database_options
 def replay(db: Path) -> None:
     """Build the state again from the journal, and compare. Exit 1 if it differs."""
     from batchpilot.service.storage.archive import Archive
@@ -97,7 +97,7 @@ def replay(db: Path) -> None:
 
     with reading(db) as opened:
         archive = Archive(opened)
-        _latest_snapshot(archive, db)
+        latest_snapshot(archive, db)
         result = replay_journal(archive)
     for difference in result.differences:
         say(difference)
@@ -114,7 +114,7 @@ def replay(db: Path) -> None:
 
 @click.command()
 @click.argument("target", type=FILE)
-@_database_options
+@database_options
 def backup(db: Path, target: Path) -> None:
     """Copy the database to TARGET, as one consistent file."""
     from batchpilot.service.storage.database import back_up
@@ -123,7 +123,7 @@ def backup(db: Path, target: Path) -> None:
     say(f"Wrote {target} ({target.stat().st_size:,} bytes).")
 
 
-def _latest_snapshot(archive: "Archive", db: Path) -> "Snapshot":
+def latest_snapshot(archive: "Archive", db: Path) -> "Snapshot":
     if snapshot := archive.latest_snapshot():
         return snapshot
     raise InputError(f"{db} is empty: no daemon has run on it")

@@ -21,6 +21,7 @@ _MODULES = {
     "simulate": ["simulate"],
     "run": ["run"],
     "database": ["status", "history", "replay", "backup"],
+    "trace": ["trace"],
     "watch": ["watch"],
     "listen": ["listen"],
     "commands": [

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
+from batchpilot.display.trace import Kind, Trace
 from batchpilot.model.commands import Command, Reply
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Changes, Overview, Schedule, View
@@ -48,6 +49,9 @@ class Backend(Protocol):
 
     def revision(self, number: int) -> Schedule | None:
         """The schedule as it was published, or None if it is not kept."""
+
+    def trace(self, name: str, kind: Kind | None) -> Trace:
+        """Raises InputError, as `Tracer.trace` does."""
 
     def submit(self, command: Command) -> Reply:
         """Handles a command like one from the bus, and waits for its answer."""

@@ -15,6 +15,8 @@ from batchpilot.display.board import Board, past_board
 from batchpilot.display.feed import MOST_WATCHERS, Feed, Pace
 from batchpilot.display.guards import check_origin, check_token, limited_body
 from batchpilot.display.network import PlantView, plant_view
+from batchpilot.display.trace import Kind, NotOnRecord, Trace
+from batchpilot.model.base import InputError
 from batchpilot.model.commands import Command, Explain, Explanation, Reply
 
 COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
@@ -78,6 +80,15 @@ def reading_routes(backend: Backend, feed: Feed, writable: bool) -> APIRouter:
         if not reply.ok:
             raise HTTPException(404, reply.message)
         return reply.result
+
+    @router.get("/trace", response_model=Trace)
+    async def trace(name: str, kind: Kind | None = None) -> Response:
+        """What went into a lot, an operation or an order, and which orders it reached."""
+        try:
+            found = await pace.run(lambda: backend.trace(name, kind).model_dump_json())
+        except InputError as error:
+            raise HTTPException(404 if isinstance(error, NotOnRecord) else 422, str(error)) from None
+        return Response(found, media_type=_JSON)
 
     return router
 

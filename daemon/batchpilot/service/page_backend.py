@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 
 from batchpilot.display.backend import Health, Revision
+from batchpilot.display.trace import Kind, Trace, Tracer
 from batchpilot.model.commands import Command, Explain, Reply
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Overview, Schedule
@@ -15,6 +16,7 @@ from batchpilot.service.metrics import Metrics
 from batchpilot.service.settings import Site
 from batchpilot.service.storage.archive import Archive
 from batchpilot.service.storage.database import reading
+from batchpilot.service.storage.lots import LotRecord
 
 _WAIT_SECONDS = 10
 _MOST_WAITING = 8
@@ -45,6 +47,11 @@ class DaemonBackend:
     def revision(self, number: int) -> Schedule | None:
         with reading(self._site.db) as db:
             return Archive(db).revision(number)
+
+    def trace(self, name: str, kind: Kind | None) -> Trace:
+        schedule = self.overview().schedule  # first, so that the record is no older
+        with reading(self._site.db) as db:
+            return Tracer(self.plant, schedule, LotRecord(db)).trace(name, kind)
 
     def submit(self, command: Command) -> Reply:
         gate = self._one_question if isinstance(command, Explain) else self._places

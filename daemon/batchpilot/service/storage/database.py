@@ -72,6 +72,21 @@ def _format_2(_: Database) -> None:
     """The tables stay. Snapshots are of a new shape, which earlier versions must not try to read."""
 
 
+def _add_lot_tables(db: Database) -> None:
+    """They need no format of their own: nothing else depends on them, and their record says when it began."""
+    columns = {"position": int, "time": int, "lot": str, "material": str, "quantity": float}
+    takings = db.create_table(
+        "takings", columns | dict.fromkeys(("maker", "operation", "order", "tank"), str)
+    )
+    batches = db.create_table(
+        "batches", {"id": str, "position": int, "time": int, "unused": float, "operation": str}, pk="id"
+    )
+    batches.create_index(["position"])
+    for column in ("lot", "maker", "order"):
+        takings.create_index([column])
+    takings.create_index(["operation", "position"])
+
+
 # Step n makes format n + 1 out of format n. Add steps; never change one that was released.
 _STEPS: list[Callable[[Database], None]] = [_format_1, _format_2]
 FORMAT = len(_STEPS)
@@ -97,6 +112,9 @@ def writing(path: Path) -> Iterator[Database]:
                     _STEPS[number](db)
                     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
                     db.execute(f"PRAGMA user_version = {number + 1}")
+            if "takings" not in db.table_names():
+                with db.atomic():
+                    _add_lot_tables(db)
         yield db
 
 

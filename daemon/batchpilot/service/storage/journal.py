@@ -69,6 +69,7 @@ class Journal:
         self.former_plant: Plant | None = None  # if the plant file has changed since the last run
         snapshot = store.latest_snapshot()
         self.resumed = snapshot is not None
+        store.lots.begin(now, whole=not self.resumed)
         if snapshot is None:
             self.controller = Controller(plant, policy, now)
         else:
@@ -97,6 +98,7 @@ class Journal:
             return self._recover(message, text, now, source, error)
         self._replay_cost += time.perf_counter() - began
         self._add(now, source, as_told(message).type, text, effects.rejected)
+        self._store.lots.add(self.position, now, effects)  # here alone, so a replay adds nothing
         return effects
 
     def note_refusal(self, excerpt: str, now: int, source: str, cause: str) -> None:

@@ -11,6 +11,7 @@ from batchpilot.model.schedule import Alert
 from batchpilot.service.settings import RetentionSettings
 from batchpilot.service.storage.archive import Archive, Entry, Snapshot
 from batchpilot.service.storage.database import Database
+from batchpilot.service.storage.lots import LotRecorder
 
 _PRUNED_AT_ONCE = 2000  # rows of one table, so that pruning never holds up an event for long
 
@@ -28,6 +29,7 @@ class Store(Archive):
         self._commands: dict[str, tuple[int, bytes, str | None]] = {}
         self._deliveries: dict[int, bytes] = {}
         self._new_session = False
+        self.lots = LotRecorder(db, self._write)
 
     def commit(self, durable: bool = True) -> None:
         """Raises sqlite3.Error, with nothing written. Only a durable commit outlives a power cut."""
@@ -140,7 +142,7 @@ class Store(Archive):
             ("revisions", "time < ?", oldest),
             *((table, "time < ?", max(oldest, cut_time)) for table in ("events", "alerts", "commands")),
         ]
-        more = False
+        more = self.lots.prune(cut or 0, cut_time, _PRUNED_AT_ONCE)
         for table, condition, limit in past_keeping:
             chosen = f"SELECT rowid FROM {table} WHERE {condition} LIMIT {_PRUNED_AT_ONCE}"
             if count := self._one(f"SELECT count(*) FROM ({chosen})", limit):
