@@ -4,10 +4,11 @@ import threading
 import time
 
 from batchpilot.display.backend import Health, Revision
+from batchpilot.display.trace import Extent, Tracer
 from batchpilot.model.commands import Explanation, Reason, Reply
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Plant
-from batchpilot.model.schedule import Overview, Schedule, UnitView
+from batchpilot.model.schedule import Overview, Schedule, TankView, UnitView
 
 HOUR = 3_600_000
 TOKEN = "a-long-token-for-the-tests"
@@ -36,6 +37,30 @@ def dairy(**fields):
         }
         | fields
     )
+
+
+def cellar(names, tank=None, **fields):
+    """The Vat's milk or cream flows into shared tanks of 20, and the Filler draws it, all as they run."""
+    mode = {"duration": 1, "max_batch": 10}
+    heating = {"inputs": {"raw": 1}, "units": {"Vat": mode}, "unload_time": "throughout"}
+    filling = {"outputs": {"cups": 1}, "units": {"Filler": mode}, "load_time": "throughout"}
+    usual = {
+        "materials": {"raw": {"initial": "unlimited"}, "milk": {}, "cream": {}, "cups": {}},
+        "tanks": {name: {"capacity": 20, "materials": ["milk", "cream"]} | (tank or {}) for name in names},
+        "tasks": {
+            "heat": heating | {"outputs": {"milk": 1}},
+            "skim": heating | {"outputs": {"cream": 1}},
+            "fill": filling | {"inputs": {"milk": 1}},
+        },
+    }
+    return dairy(**usual | fields)
+
+
+def routed(plant, task, number, start, tank, **fields):
+    """A batch of the cellar, with the tank that it fills or draws from."""
+    side, materials = ("sources", "inputs") if task == "fill" else ("targets", "outputs")
+    routes = {name: {tank: 10} for name in getattr(plant.tasks[task], materials)}
+    return batch(plant, task, number, start, **{side: routes} | fields)
 
 
 def batch(plant, task, number, start, **fields):
@@ -75,20 +100,34 @@ class Stage:
         self.plant = plant
         self.problems = ()
         self.submitted = []
+        self.taken, self.ended = [], {}
         self.overviews_given = 0
         self.answer = lambda command: Reply(id=command.id, ok=True, message=f"{command.type} taken")
         self._history = []
         self._changed = threading.Condition()
         self.publish(operations, **fields)
 
-    def publish(self, operations, *, units=(), stock=None, alerts=(), forecast=None, **fields):
+    def publish(self, operations, *, units=(), tanks=(), stock=None, alerts=(), forecast=None, **fields):
         usual = {"plant": self.plant.name, "origin": now() - 24 * HOUR, "makespan": 1}
         schedule = Schedule(revision=len(self._history) + 1, operations=tuple(operations), **usual | fields)
         given = {view["unit"]: view for view in units}
         idle = {"revision": schedule.revision, "state": "idle", "instruction": "Wait"}
         views = [UnitView(**idle | given.get(unit, {"unit": unit})) for unit in self.plant.unit_names]
+        held = {view["tank"]: view for view in tanks}
+        shared = [
+            TankView(
+                **idle | {"tank": name, "state": "empty", "capacity": tank.capacity} | held.get(name, {})
+            )
+            for name, tank in self.plant.tanks.items()
+        ]
         overview = Overview(
-            time=now(), schedule=schedule, units=views, stock=stock or {}, alerts=alerts, forecast=forecast
+            time=now(),
+            schedule=schedule,
+            units=views,
+            shared_tanks=shared,
+            stock=stock or {},
+            alerts=alerts,
+            forecast=forecast,
         )
         with self._changed:
             self._history.append(overview)
@@ -109,6 +148,18 @@ class Stage:
 
     def revision(self, number):
         return self._history[number - 1].schedule if 1 <= number <= len(self._history) else None
+
+    def trace(self, name, kind):
+        return Tracer(self.plant, self._history[-1].schedule, self).trace(name, kind)
+
+    def extent(self):
+        return Extent(since=self._history[0].schedule.origin)
+
+    def takings(self, field, name):
+        return [taking for taking in self.taken if getattr(taking, field) == name]
+
+    def batch(self, name):
+        return self.ended.get(name)
 
     def submit(self, command):
         if command.type != "explain":

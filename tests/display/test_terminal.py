@@ -8,7 +8,7 @@ from rich.console import Console
 from batchpilot.cli.main import main
 from batchpilot.display.terminal import Screen
 from batchpilot.model.operations import Outage
-from batchpilot.model.schedule import UnitView
+from batchpilot.model.schedule import TankView, UnitView
 from batchpilot.model.times import NEVER, parse_instant
 from tests.display.stage import HOUR, Stage, batch, dairy
 from tests.support.broker import Listener, Mosquitto
@@ -119,3 +119,21 @@ def test_watch_needs_only_the_retained_topics(tmp_path):
         offline = CliRunner().invoke(main, arguments)
     assert (live.exit_code, "Keep heating" in live.output) == (0, True)
     assert (offline.exit_code, "NOT LIVE" in offline.output) == (1, True)
+
+
+def test_shared_tanks_are_listed_until_their_topic_is_cleared():
+    view = TankView(
+        tank="T\x1b1",
+        revision=1,
+        state="holding",
+        instruction="Keep",
+        material="milk",
+        level=7.5,
+        capacity=20,
+    )
+    screen = screen_of(topics() | {"tank/T1": view.model_dump_json().encode()})
+    (line,) = (line for line in text_of(screen).splitlines() if "milk" in line)
+    assert line.split() == ["T\N{REPLACEMENT CHARACTER}1", "holding", "7.5/20", "milk", "Keep"]
+    screen.take("tank/T1", b"", NOW)
+    assert "Tank" not in text_of(screen)
+    assert screen.trouble(NOW) is None

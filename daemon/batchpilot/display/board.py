@@ -1,10 +1,13 @@
-"""An overview with what the charts need besides: tank curves, closed time and the last change of plan."""
+"""An overview with what the charts need besides: tanks, flows, closed time and the last change of plan."""
 
 from collections.abc import Iterator
 from typing import Literal
 
+from batchpilot.display.levels import Movement, listed_since, movements_around, movements_from_origin
 from batchpilot.display.replans import ReplanSummary
-from batchpilot.display.tanks import TankCurve, tanks_around, tanks_from_origin
+from batchpilot.display.shared_tanks import Held, TankRow, tank_rows
+from batchpilot.display.tanks import TankCurve, tank_curves
+from batchpilot.display.unit_uses import UnitUse, unit_uses
 from batchpilot.model.calendar import Calendar
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Overview, Schedule, View
@@ -15,7 +18,7 @@ _LONGEST_CALENDAR = 400 * DAY
 
 
 class Closure(View):
-    """Time in which a unit does no work."""
+    """Time in which a unit does no work, or a shared tank must be empty."""
 
     unit: str
     kind: Literal["closed", "maintenance", "repair"]
@@ -25,15 +28,22 @@ class Closure(View):
 
 class Board(Overview):
     tanks: tuple[TankCurve, ...] = ()
+    tank_rows: tuple[TankRow, ...] = ()
+    unit_uses: tuple[UnitUse, ...] = ()
     closures: tuple[Closure, ...] = ()
     replan: ReplanSummary | None = None
 
 
 def live_board(plant: Plant, overview: Overview, replan: ReplanSummary | None) -> Board:
     schedule, now = overview.schedule, overview.time
+    movements, since = movements_around(plant, schedule, now), listed_since(schedule, now)
+    dumps = [Movement(name, -amount, now, now, False) for name, amount in schedule.to_discard.items()]
+    held = {view.tank: (view.material, view.level) for view in overview.shared_tanks}
     return Board(
         **dict(overview),
-        tanks=tanks_around(plant, schedule, overview.stock, now),
+        tanks=tank_curves(plant, [*dumps, *movements], overview.stock, since, now),
+        tank_rows=tank_rows(plant, movements, schedule.outages, held, since, now),
+        unit_uses=tuple(unit_uses(plant, schedule)),
         closures=tuple(_closures(plant, schedule, now)),
         replan=replan,
     )
@@ -41,13 +51,34 @@ def live_board(plant: Plant, overview: Overview, replan: ReplanSummary | None) -
 
 def past_board(plant: Plant, schedule: Schedule, time: int) -> Board:
     """A revision holds no stock, so it has no tank curves."""
-    return Board(time=time, schedule=schedule, closures=tuple(_closures(plant, schedule, time)))
+    movements = movements_around(plant, schedule, time)
+    return Board(
+        time=time,
+        schedule=schedule,
+        tank_rows=tank_rows(plant, movements, schedule.outages, None, listed_since(schedule, time), time),
+        unit_uses=tuple(unit_uses(plant, schedule)),
+        closures=tuple(_closures(plant, schedule, time)),
+    )
 
 
 def whole_board(plant: Plant, schedule: Schedule) -> Board:
     """A plan or a simulated run, from its origin to its end."""
-    board = past_board(plant, schedule, schedule.origin)
-    return board.model_copy(update={"tanks": tanks_from_origin(plant, schedule)})
+    origin, movements = schedule.origin, movements_from_origin(plant, schedule)
+    stock = {name: spec.initial for name, spec in plant.materials.items() if spec.initial != "unlimited"}
+    held: dict[str, Held] = {
+        name: (material, level)
+        for name, tank in plant.tanks.items()
+        for material, level in tank.initial.items()
+        if level
+    }
+    return Board(
+        time=origin,
+        schedule=schedule,
+        tanks=tank_curves(plant, movements, stock, origin, origin),
+        tank_rows=tank_rows(plant, movements, schedule.outages, held, origin, origin),
+        unit_uses=tuple(unit_uses(plant, schedule)),
+        closures=tuple(_closures(plant, schedule, origin)),
+    )
 
 
 def _closures(plant: Plant, schedule: Schedule, now: int) -> Iterator[Closure]:
@@ -56,10 +87,11 @@ def _closures(plant: Plant, schedule: Schedule, now: int) -> Iterator[Closure]:
     end = min(max(times) + _CALENDAR_MARGIN, now + _LONGEST_CALENDAR)
     calendar = Calendar(plant)
     listed = {(outage.unit, outage.start, outage.end) for outage in schedule.outages}
-    for unit in plant.unit_names:
-        for span in calendar.closed(unit, start, end):
+    for unit in plant.vessel_names:
+        # A tank holds its contents in closed time too.
+        for span in calendar.closed(unit, start, end) if unit not in plant.tanks else ():
             yield Closure(unit=unit, kind="closed", start=span.start, end=span.end)
-        for window in plant.unit(unit).maintenance:
+        for window in plant.vessel(unit).maintenance:
             if window.end > start and (unit, window.start, window.end) not in listed:
                 yield Closure(unit=unit, kind="maintenance", start=window.start, end=window.end)
     for outage in schedule.outages:

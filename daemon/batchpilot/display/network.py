@@ -1,12 +1,13 @@
 """The plant as the page knows it, with the state-task network laid out from feeds to products."""
 
 import math
+from collections.abc import Callable, Iterable
 from statistics import fmean, median_low
 from typing import Literal
 
 import networkx as nx
 
-from batchpilot.model.plant import Plant, Share
+from batchpilot.model.plant import Plant, Share, Storage
 from batchpilot.model.schedule import View
 from batchpilot.model.times import TimeUnit
 from batchpilot.version import VERSION
@@ -22,6 +23,14 @@ class MaterialNode(View):
     capacity: float | None  # None: no limit
     shelf_life_ms: int | None
     quarantine_ms: int
+    storage: Storage
+
+
+class SharedTank(View):
+    name: str
+    capacity: float
+    materials: tuple[str, ...]
+    feeds: tuple[str, ...] | None  # None: it is piped to all
 
 
 class TaskNode(View):
@@ -40,6 +49,7 @@ class PlantView(View):
     typical_duration_ms: int  # of a batch; it sets the time scale of the page
     writable: bool  # whether a token is configured
     units: tuple[str, ...]
+    shared_tanks: tuple[SharedTank, ...]
     materials: tuple[MaterialNode, ...]
     tasks: tuple[TaskNode, ...]
 
@@ -56,6 +66,7 @@ def plant_view(plant: Plant, writable: bool = False) -> PlantView:
         ),
         writable=writable,
         units=_units_in_order(plant, places),
+        shared_tanks=tuple(SharedTank(name=name, **dict(tank)) for name, tank in plant.tanks.items()),
         materials=tuple(
             MaterialNode(
                 name=name,
@@ -64,6 +75,7 @@ def plant_view(plant: Plant, writable: bool = False) -> PlantView:
                 capacity=None if math.isinf(material.tank) else material.tank,
                 shelf_life_ms=material.shelf_life,
                 quarantine_ms=material.quarantine,
+                storage=plant.storage[name],
             )
             for name, material in plant.materials.items()
         ),
@@ -93,11 +105,18 @@ def _places(plant: Plant) -> dict[_Node, tuple[int, float]]:
     flow = _without_recycles(plant)
     columns = _columns(flow)
     row = {node: n - (len(column) - 1) / 2 for column in columns for n, node in enumerate(column)}
+
+    def wished(column: list[_Node], neighbours: Callable[[_Node], Iterable[_Node]]) -> dict[_Node, float]:
+        return {node: fmean([row[other] for other in neighbours(node)] or [row[node]]) for node in column}
+
     for sweep in range(_SWEEPS + 1):
         neighbours = flow.successors if sweep % 2 else flow.predecessors
         for column in reversed(columns) if sweep % 2 else columns:
-            wish = {node: fmean([row[other] for other in neighbours(node)] or [row[node]]) for node in column}
-            row |= _spread(wish)
+            row |= _spread(wished(column, neighbours))
+    # Where recipes fan out, each trunk stands beside its own branches, not in a bunch in the middle.
+    tallest = max(range(len(columns)), key=lambda number: len(columns[number]))
+    for column in reversed(columns[:tallest]):
+        row |= _spread(wished(column, flow.successors))
     return {node: (number, round(row[node], 2)) for number, column in enumerate(columns) for node in column}
 
 

@@ -5,11 +5,12 @@ import hashlib
 import html
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
 
 from batchpilot.display.board import whole_board
 from batchpilot.display.network import plant_view
+from batchpilot.display.trace import TakingView, planned_takings
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Schedule
 
@@ -22,7 +23,7 @@ def plan_report(plant: Plant, schedule: Schedule) -> str:
     figures = {"Makespan": f"{schedule.makespan:g} {unit}", "Operations": str(len(schedule.operations))}
     if schedule.lower_bound is not None:
         figures["Proven lower bound"] = f"{schedule.lower_bound:g} {unit}"
-    return _report("Plan", plant, schedule, figures)
+    return _report("Plan", plant, schedule, figures, planned_takings(plant, schedule))
 
 
 def study_report(plant: Plant, schedule: Schedule, figures: Mapping[str, object]) -> str:
@@ -33,12 +34,19 @@ def study_report(plant: Plant, schedule: Schedule, figures: Mapping[str, object]
     return _report("Simulation", plant, schedule, texts)
 
 
-def _report(kind: str, plant: Plant, schedule: Schedule, figures: Mapping[str, str]) -> str:
+def _report(
+    kind: str,
+    plant: Plant,
+    schedule: Schedule,
+    figures: Mapping[str, str],
+    takings: Iterable[TakingView] = (),
+) -> str:
     data = {
         "kind": kind,
         "plant": plant_view(plant).model_dump(mode="json"),
         "board": whole_board(plant, schedule).model_dump(mode="json"),
         "figures": list(figures.items()),
+        "takings": [taking.model_dump(mode="json", exclude_none=True) for taking in takings],
     }
     # With no "<" in it, no name can close the element.
     data_text = json.dumps(data, separators=(",", ":")).replace("<", r"\u003c")

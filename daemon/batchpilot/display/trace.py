@@ -10,8 +10,12 @@ from typing import Literal, Protocol, get_args
 
 from batchpilot.execution.books.batch import lot_id
 from batchpilot.model.base import InputError
+from batchpilot.model.lots import pegs
+from batchpilot.model.movements import Inflow, Outflow, stores
 from batchpilot.model.operations import Operation
+from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
+from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.schedule import Schedule, View
 from batchpilot.model.times import Instant, format_instant
 from batchpilot.model.tolerances import CHECKED
@@ -165,3 +169,26 @@ class Tracer:
                 if (rest := quantity - traced[op.id, name]) > CHECKED:
                     unlimited = name in self._plant.materials and self._plant.materials[name].unlimited
                     yield UntracedInput(operation=op.id, material=name, quantity=rest, unlimited=unlimited)
+
+
+def planned_takings(plant: Plant, schedule: Schedule) -> Iterator[TakingView]:
+    """Those that a plan from the origin will make, if it is kept."""
+    orders = [Order.model_construct(**dict(order)) for order in schedule.orders]
+    plan = Plan(operations=schedule.operations, shipments=schedule.shipments)
+    operations = {op.id: op for op in plan.operations}
+    for material, place, _, ledger in stores(Problem.at_origin(plant, orders, schedule.origin), plan):
+        left: dict[Inflow | Outflow, float] = {}
+        for lot, draw in pegs(ledger):
+            quantity = min(left.setdefault(lot, lot.quantity), left.setdefault(draw, draw.quantity))
+            left[lot], left[draw] = left[lot] - quantity, left[draw] - quantity
+            maker, ships = lot.node[1] if lot.node[0] == "unload" else None, draw.node[0] == "ship"
+            yield TakingView(
+                time=draw.time,
+                lot=lot_id(operations[maker], material) if maker else lot.node[1],
+                material=material,
+                quantity=quantity,
+                maker=maker,
+                operation=None if ships else draw.node[1],
+                order=plan.shipments[int(draw.node[1])].order if ships else None,
+                tank=place if place in plant.tanks else None,
+            )

@@ -39,13 +39,18 @@ class Intake:
         last_heard = self._store.last_event_time() - self._policy.clock_tolerance
         self._heard_until = max(self._core.origin, last_heard)
 
+    def _is_outgoing(self, topic: str, branch: str | None) -> bool:
+        if branch == "tank":  # a site's gauges may have published there before it had shared tanks
+            return topic in map(self._topics.tank, self._plant.tanks)
+        return branch in self._topics.OUTGOING
+
     def deliver(self, delivery: BusMessage, now: int) -> None:
         topic, branch = delivery.topic, self._topics.branch(delivery.topic)
         if self._duplicates.is_redelivery(delivery) and branch != "command":
             self._core.figures.repeats += 1
         elif branch == "command":
             self._deliver_command(delivery, now)
-        elif branch not in self._topics.OUTGOING and self._translator.handles(topic):
+        elif not self._is_outgoing(topic, branch) and self._translator.handles(topic):
             translation = self._translator.translate(topic, delivery.payload, delivery.retained, now)
             self._take_translation(translation, now, topic, _excerpt(delivery))
         elif branch == "telemetry":

@@ -2,11 +2,13 @@
 
 import { currentAddress, go } from "./address.js";
 import { Connection } from "./connection.js";
+import { SUBJECTS } from "./details.js";
 import { fill, h } from "./dom.js";
 import { header, warning } from "./header.js";
 import { History } from "./history.js";
 import { Network } from "./network.js";
 import { Overview } from "./overview.js";
+import { Tracing } from "./tracing.js";
 import { Units } from "./units.js";
 
 const banner = h(".banner", { role: "alert" });
@@ -17,6 +19,7 @@ const views = {
   unit: new Units(),
   history: new History(redraw),
   network: new Network(),
+  trace: new Tracing(redraw),
 };
 const connection = new Connection(redraw);
 
@@ -41,6 +44,6 @@ document.body.prepend(banner, top, stage);
 addEventListener("hashchange", redraw);
 addEventListener("close", redraw, true);
 addEventListener("keydown", ({ key }) => {
-  const picked = ["operation", "order"].includes(currentAddress().view);
+  const picked = SUBJECTS.includes(currentAddress().view);
   if (key === "Escape" && picked && !document.querySelector("dialog")) go("overview");
 });

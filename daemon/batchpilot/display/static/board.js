@@ -3,6 +3,7 @@
 const TIME_FIELDS = new Set([
   ...["time", "origin", "start", "finish", "unload", "end", "due", "completion", "until", "valid_until"],
   ...["p50", "p90", "before", "after", "end_before", "end_after"],
+  ...["earliest", "usable_from", "expires", "since"],
 ]);
 // The server writes "never" as the year 9000.
 const NEVER = Date.UTC(8000, 0);
@@ -26,15 +27,25 @@ export function readBoard(data) {
   const board = withInstants(data);
   const { operations, origin } = board.schedule;
   for (const closure of board.closures) closure.end ??= Infinity;
-  for (const tank of board.tanks) for (const step of tank.levels) step[0] = instant(step[0]);
+  for (const curve of [...board.tanks, ...board.tank_rows]) {
+    for (const step of curve.levels) step[0] = instant(step[0]);
+    for (const held of curve.contents ?? []) held.end ??= Infinity;
+    curve.flowing = new Set(curve.flowing);
+  }
+  board.uses = new Map(board.unit_uses.map((use) => [use.operation, use]));
   board.operations = new Map(operations.map((operation) => [operation.id, operation]));
   board.first = operations.reduce((time, { start }) => Math.min(time, start), Math.max(origin, board.time));
-  board.last = operations.reduce(
-    (time, { unload }) => (unload < Infinity ? Math.max(time, unload) : time),
-    board.first,
-  );
+  board.last = operations
+    .map(({ id, unload }) => board.uses.get(id)?.end ?? unload)
+    .reduce((time, end) => (end < Infinity ? Math.max(time, end) : time), board.first);
   return board;
 }
+
+/** The views of the units and the shared tanks, each with its `name`, and a `state` that states.js knows. */
+export const vessels = ({ units, shared_tanks: tanks }) => [
+  ...units.map((view) => ({ ...view, name: view.unit })),
+  ...tanks.map((view) => ({ ...view, name: view.tank, state: view.state === "holding" ? "stocked" : view.state })),
+];
 
 export const isOpen = ({ status }) => status !== "done" && status !== "lost";
 

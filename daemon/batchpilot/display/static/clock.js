@@ -77,6 +77,12 @@ export function duration(length) {
     .join(" ");
 }
 
+export function span(start, end, now) {
+  if (end === Infinity || start === Infinity) return `From ${when(start, now)}, end not known`;
+  const until = dayNumber(start) === dayNumber(end) ? timeOfDay(end) : when(end, now);
+  return `${when(start, now)} to ${until} (${duration(end - start)})`;
+}
+
 export const shift = (length) =>
   length ? `${duration(length)} ${length > 0 ? "later" : "earlier"}` : "unchanged";
 

@@ -1,26 +1,40 @@
-// One operation or order in full.
+// One operation, order or lot in full.
 
 import { address } from "./address.js";
 import { amount } from "./board.js";
-import { duration, shift, when } from "./clock.js";
+import { duration, shift, span, when } from "./clock.js";
 import { facts, h, table } from "./dom.js";
 import { operationLink, orderForecast, orderState } from "./panels.js";
 import { badge } from "./states.js";
+import { traceSections } from "./trace.js";
 
-/** `view` is "operation" or "order". `more` has { now, ghost, chain, actions }, each if known. */
+/** The views that show details beside the chart. */
+export const SUBJECTS = ["operation", "order", "lot"];
+
+/** `more` has { now, ghost, chain, trace, actions }, each if known. */
 export function details(view, name, board, more = {}) {
   const subject = subjectOf(view, name, board);
   const close = h("a.button", { href: address("overview"), "aria-label": "Close" }, "✕");
   const heading = h("h2.title", h("span", name), close);
-  if (!subject) return [heading, h("p", `This ${view} is no longer in the schedule.`)];
+  const trace = traceSections(more.trace, more.now);
+  if (!subject) return [heading, view !== "lot" && h("p", `This ${view} is no longer in the schedule.`), trace];
   const content = view === "operation" ? operationDetails : orderDetails;
-  return [heading, content(subject, board, more)];
+  return [heading, content(subject, board, more), trace];
 }
 
-export const subjectOf = (view, name, board) =>
-  view === "operation" ? board.operations.get(name) : board.schedule.orders.find(({ id }) => id === name);
+export function subjectOf(view, name, board) {
+  if (view === "operation") return board.operations.get(name);
+  return view === "order" ? board.schedule.orders.find(({ id }) => id === name) : undefined;
+}
 
-export function amountsTable({ inputs, outputs, disposed, expired_inputs: expired }) {
+/** "from V1", or with amounts if there are several places. */
+function route(word, routes, material) {
+  const places = Object.entries(new Map(Object.entries(routes)).get(material) ?? {});
+  const named = places.map(([place, part]) => (places.length > 1 ? `${place} (${amount(part)})` : place));
+  return places.length > 0 && [" ", h("span.route", `${word} ${named.join(", ")}`)];
+}
+
+export function amountsTable({ inputs, outputs, disposed, expired_inputs: expired, from, to, into }) {
   const rows = [
     ["In", inputs],
     ["Out", outputs],
@@ -32,7 +46,13 @@ export function amountsTable({ inputs, outputs, disposed, expired_inputs: expire
         h(
           "tr",
           h("td", way === "Dump" ? badge("warning", "Dump") : way),
-          h("td", material, way === "In" && expired.includes(material) && [" ", badge("expired", "Expired")]),
+          h(
+            "td",
+            material,
+            way === "In" && route("from", from ?? {}, material),
+            way === "Out" && route("into", { ...to, ...into }, material),
+            way === "In" && expired.includes(material) && [" ", badge("expired", "Expired")],
+          ),
           h("td.figure", amount(quantity)),
         ),
       ),
@@ -42,6 +62,8 @@ export function amountsTable({ inputs, outputs, disposed, expired_inputs: expire
 
 function operationDetails(operation, board, { now, ghost, chain, actions }) {
   const { id, task, unit, status, size, start, finish, unload, cleaning, pinned } = operation;
+  const use = board.uses.get(id);
+  const spans = (list) => list?.length > 0 && list.map((each) => h("", span(each.start, each.end, now)));
   const old = ghost?.operations.get(id);
   const begun = status !== "planned" && status !== "released";
   return [
@@ -56,9 +78,13 @@ function operationDetails(operation, board, { now, ghost, chain, actions }) {
       ["Unit", board.units.length ? h("a", { href: address("unit", unit) }, unit) : unit],
       ["Size", amount(size)],
       ["Cleaning", cleaning && `${when(cleaning.start, now)}, ${duration(cleaning.end - cleaning.start)}`],
+      ...Object.entries(operation.tank_cleaning ?? {}).map(([tank, each]) => [`Clean ${tank}`, spans([each])]),
+      ["Flows in", spans(use?.inflows)],
       ["Start", when(start, now)],
+      ["Paused", spans(use?.pauses)],
       [status === "lost" ? "Lost" : "Finish", `${when(finish, now)}, after ${duration(finish - start)}`],
       ["Unload", unload > finish && `${when(unload, now)}, after waiting ${duration(unload - finish)}`],
+      ["Flows out", spans(use?.outflows)],
       [
         "Previous plan",
         old &&
@@ -72,7 +98,7 @@ function operationDetails(operation, board, { now, ghost, chain, actions }) {
 }
 
 function orderDetails(order, board, { now, chain, actions }) {
-  const { id, material, quantity, shipped, priority, due, completion, cause, late } = order;
+  const { id, material, quantity, shipped, priority, earliest, due, completion, cause, late } = order;
   const odds = orderForecast(board, id);
   return [
     orderState(order) !== "open" && h("p", badge(orderState(order))),
@@ -82,6 +108,7 @@ function orderDetails(order, board, { now, chain, actions }) {
       ["Quantity", amount(quantity)],
       ["Shipped", shipped > 0 && amount(shipped)],
       ["Priority", amount(priority)],
+      ["Earliest", earliest != null && when(earliest, now)],
       ["Due", due != null && when(due, now)],
       [
         "Ready",

@@ -24,15 +24,13 @@ export const timeField = (label, name, more) =>
   field(`${label} (plant time)`, name, { type: "datetime-local", ...more });
 
 /** `options` are names, or [value, text] pairs. */
-export function choice(label, name, options, chosen) {
-  const pairs = options.map((option) => (Array.isArray(option) ? option : [option, option]));
-  const select = h(
-    "select",
-    { name },
-    pairs.map(([value, text]) => h("option", { value, selected: value === chosen }, text)),
-  );
-  return h("label", h("span", label), select);
-}
+export const optionsOf = (options, chosen) =>
+  options
+    .map((option) => (Array.isArray(option) ? option : [option, option]))
+    .map(([value, text]) => h("option", { value, selected: value === chosen }, text));
+
+export const choice = (label, name, options, chosen) =>
+  h("label", h("span", label), h("select", { name }, optionsOf(options, chosen)));
 
 /**
  * Each action is [label, async (values, id) => outcome], and Enter means the first. An outcome that is text

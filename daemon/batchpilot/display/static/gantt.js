@@ -1,9 +1,10 @@
-// The Gantt chart: a row for each unit.
+// The Gantt chart: a row for each unit, and then for each shared tank.
 
 import { address } from "./address.js";
-import { amount, isOpen } from "./board.js";
-import { duration, when } from "./clock.js";
+import { amount, isOpen, vessels } from "./board.js";
+import { span, when } from "./clock.js";
 import { h } from "./dom.js";
+import { paintSharedTank } from "./sharedtanks.js";
 import { badge, sign, tone, word } from "./states.js";
 
 const CLOSURE_WORDS = { closed: "Closed", maintenance: "Maintenance", repair: "Repair" };
@@ -11,19 +12,24 @@ const BAR_STYLES = { holding: "done", unloading: "released" };
 const SIGNED = new Set(["released", "unloading", "holding", "lost"]);
 const GHOST_HEIGHT = 4;
 
-export function unitLabels({ plant, board }) {
-  const states = new Map(board.units.map((view) => [view.unit, view.state]));
-  return plant.units.map((unit) => {
-    const state = states.get(unit);
-    if (!state) return h(".row", { title: unit }, h("span.name", unit));
-    const link = { href: address("unit", unit), title: unit };
-    return h(`a.row.is-${tone(state)}`, link, h("span.name", unit), badge(state));
+/** The names of the rows, from the top. */
+export const rowNames = ({ units, shared_tanks: tanks }) => [...units, ...tanks.map(({ name }) => name)];
+
+export function rowLabels({ plant, board }) {
+  const states = new Map(vessels(board).map(({ name, state }) => [name, state]));
+  const capacities = new Map(plant.shared_tanks.map(({ name, capacity }) => [name, capacity]));
+  return rowNames(plant).map((name) => {
+    const [state, kind] = [states.get(name), capacities.has(name) ? ".shared" : ""];
+    const size = kind && h("span.hint", `tank of ${amount(capacities.get(name))}`);
+    if (!state) return h(`.row${kind}`, { title: name }, h("span.name", name), size);
+    const link = { href: address("unit", name), title: name };
+    return h(`a.row${kind}.is-${tone(state)}`, link, h("span.name", name), badge(state));
   });
 }
 
 export function paintGantt(sketch, scene, rowHeight) {
   const { plant, board, ghost, now } = scene;
-  const tops = new Map(plant.units.map((unit, row) => [unit, row * rowHeight]));
+  const tops = new Map(rowNames(plant).map((name, row) => [name, row * rowHeight]));
   for (const closure of board.closures.filter(({ unit }) => tops.has(unit))) {
     const { kind, unit, start, end } = closure;
     const text = `${CLOSURE_WORDS[kind]}${end < Infinity ? ` until ${when(end, now)}` : ", end not known"}`;
@@ -43,7 +49,14 @@ export function paintGantt(sketch, scene, rowHeight) {
   for (const operation of board.schedule.operations) {
     if (tops.has(operation.unit))
       paintOperation(sketch, scene, operation, tops.get(operation.unit) + margin + 1, height);
+    for (const [tank, cleaning] of Object.entries(operation.tank_cleaning ?? {})) {
+      if (tops.has(tank)) paintCleaning(sketch, scene, operation, cleaning, tops.get(tank) + margin + 1, height);
+    }
   }
+  board.tank_rows.forEach((row, index) => {
+    const tank = plant.shared_tanks[index];
+    paintSharedTank(sketch, scene, row, tank, tops.get(row.tank) + margin + 1, height);
+  });
 }
 
 /** A ghost under every bar would hide the few that matter. */
@@ -58,29 +71,38 @@ function paintOperation(sketch, scene, operation, top, height) {
   const { id, status, start, finish, cleaning, pinned } = operation;
   const waiting = status === "holding" || status === "unloading";
   const unload = waiting ? Math.max(operation.unload, scene.now) : operation.unload;
-  if (unload < sketch.from || (cleaning?.start ?? start) > sketch.to) return;
+  const use = scene.board.uses.get(id);
+  const [first, last] = [use?.start ?? start, Math.max(use?.end ?? 0, unload)];
+  if (last < sketch.from || (cleaning?.start ?? first) > sketch.to) return;
 
   const target = {
-    tip: () => operationTip(operation, scene.now),
+    tip: () => operationTip(operation, use, scene.now),
     pick: scene.pick && (() => scene.pick(id)),
   };
-  const slim = [top + Math.round(height / 5), height - 2 * Math.round(height / 5)];
-  if (cleaning) {
-    const tip = () => [h("b", `Cleaning before ${id}`), h("", span(cleaning.start, cleaning.end, scene.now))];
-    sketch.bar("cleaning", cleaning.start, cleaning.end, ...slim, {
-      labels: ["clean"],
-      target: { ...target, tip },
-    });
-  }
-  if (unload > finish)
-    sketch.bar(status === "holding" ? "holding" : "hold", finish, unload, ...slim, { target });
+  const slim = slimmer(top, height);
+  if (cleaning) paintCleaning(sketch, scene, operation, cleaning, top, height);
+  if (first < start) sketch.bar("hold", first, start, ...slim, { target });
+  if (last > finish) sketch.bar("hold", finish, last, ...slim, { target });
+  if (status === "holding" && unload > finish) sketch.bar("holding", finish, unload, ...slim, { target });
+  // The batch's own bar covers what flows during its run.
+  for (const flow of use ? [...use.inflows, ...use.outflows] : [])
+    if (flow.start < start || flow.end > finish) sketch.bar("flow", flow.start, flow.end, ...slim);
+  for (const pause of use?.pauses ?? []) sketch.bar("pause", pause.start, pause.end, top + 1, height - 1);
   const flags = `${pinned ? "⚑" : ""}${operation.expired_inputs.length ? sign("expired") : ""}`;
   const signs = `${SIGNED.has(status) ? sign(status) : ""}${flags}`;
   const labels = [...shortenings(id), ""].map((name) => `${signs} ${name}`.trim()).filter(Boolean);
   sketch.bar(BAR_STYLES[status] ?? status, start, finish, top, height, { labels, target });
-  if (id === scene.selected) sketch.bar("selected", start, unload, top - 1, height + 2);
-  else if (scene.causes?.has(id)) sketch.bar("cause", start, unload, top - 1, height + 2);
+  if (id === scene.selected) sketch.bar("selected", first, last, top - 1, height + 2);
+  else if (scene.causes?.has(id)) sketch.bar("cause", first, last, top - 1, height + 2);
 }
+
+function paintCleaning(sketch, { now, pick }, { id }, { start, end }, top, height) {
+  const tip = () => [h("b", `Cleaning before ${id}`), h("", span(start, end, now))];
+  const target = { tip, pick: pick && (() => pick(id)) };
+  sketch.bar("cleaning", start, end, ...slimmer(top, height), { labels: ["clean"], target });
+}
+
+const slimmer = (top, height) => [top + Math.round(height / 5), height - 2 * Math.round(height / 5)];
 
 /** "mash pale-3", then "pale-3", then "pale": on the mash tun's row, the end of the name says most. */
 function shortenings(id) {
@@ -88,17 +110,19 @@ function shortenings(id) {
   return [id, tail, tail.replace(/-\d+$/, "")];
 }
 
-function operationTip({ id, unit, status, size, start, finish, unload, pinned, expired_inputs: expired }, now) {
+function operationTip(operation, use, now) {
+  const { id, unit, status, size, start, finish, unload, pinned, expired_inputs: expired } = operation;
+  const places = (routes) => [...new Set(Object.values(routes ?? {}).flatMap(Object.keys))].join(", ");
+  const [from, to] = [places(operation.from), places(operation.to) || places(operation.into)];
   return [
     h("b", `${id} on ${unit}`),
     h("", `${word(status)}${pinned ? ", pinned" : ""}, size ${amount(size)}`),
     h("", span(start, finish, now)),
     unload > finish && h("", `Waits in the unit until ${when(unload, now)}`),
+    from && h("", `From ${from}`),
+    to && h("", `Into ${to}`),
+    use && (use.start < start || use.end > unload) && h("", `Takes the unit ${span(use.start, use.end, now)}`),
+    use?.pauses.map((pause) => h("", `Paused ${span(pause.start, pause.end, now)}`)),
     expired.length > 0 && h("", `${word("expired")}: ${expired.join(", ")}`),
   ];
-}
-
-function span(start, end, now) {
-  if (end === Infinity) return `From ${when(start, now)}, end not known`;
-  return `${when(start, now)} to ${when(end, now)} (${duration(end - start)})`;
 }

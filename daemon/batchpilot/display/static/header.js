@@ -1,13 +1,13 @@
 // The top of the live page: where we are, how the plant stands, and whether to believe it.
 
 import { address } from "./address.js";
-import { amount, isOpen } from "./board.js";
+import { amount, isOpen, vessels } from "./board.js";
 import { date, timeOfDay, when } from "./clock.js";
 import { facts, h } from "./dom.js";
 import { plannerBar } from "./planner.js";
 import { badge } from "./states.js";
 
-const TABS = { overview: "Overview", unit: "Units", history: "History", network: "Network" };
+const TABS = { overview: "Overview", unit: "Units", history: "History", network: "Network", trace: "Trace" };
 const MOST_UNITS_NAMED = 2;
 
 export function header({ plant, board, now, trouble }, tab) {
@@ -18,7 +18,7 @@ export function header({ plant, board, now, trouble }, tab) {
       ".bar",
       h("h1", plant.name),
       h("nav", Object.entries(TABS).map(link)),
-      h(".actions", plannerBar(plant, board.schedule, tab !== "unit")),
+      h(".actions", plannerBar(plant, board, tab !== "unit")),
       h(
         ".clock",
         h("span.hint", `${trouble ? "Not live" : "● Live"} · ${date(now)} · ${plant.timezone}`),
@@ -43,10 +43,13 @@ function figures({ schedule, forecast, last }, now) {
 }
 
 /** What is abnormal at this moment, as opposed to alerts, which stay listed once they are over. */
-function flags({ schedule, units }) {
+function flags(board) {
+  const { schedule } = board;
   const unitFlag = (state, text) => {
-    const names = units.filter((view) => view.state === state).map(({ unit }) => unit);
-    const who = names.length > MOST_UNITS_NAMED ? `${names.length} units` : names.join(", ");
+    const views = vessels(board).filter((view) => view.state === state);
+    const names = views.map(({ name }) => name);
+    const kinds = [...new Set(views.map(({ tank }) => (tank == null ? "units" : "tanks")))].join(" and ");
+    const who = names.length > MOST_UNITS_NAMED ? `${names.length} ${kinds}` : names.join(", ");
     return names.length > 0 && badge(state, `${who} ${text}`);
   };
   const orderFlag = (state, text, test) => {

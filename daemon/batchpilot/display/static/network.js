@@ -6,6 +6,7 @@ import { h } from "./dom.js";
 import { COLOURS, FONT, STYLES, canvasText } from "./palette.js";
 
 const MARGIN = { x: 80, y: 60 };
+const MOST_TANKS_NAMED = 4;
 const LARGEST_CELL = { x: 190, y: 130 };
 const SMALLEST_CELL = { x: 84, y: 76 };
 
@@ -20,7 +21,7 @@ export class Network {
     h(
       "h2",
       "State-task network",
-      h("span.hint", "Circles are materials, dashed with no tank. Boxes are tasks, dark while running."),
+      h("span.hint", "Circles are materials, dashed with no tank and grey in shared tanks. Boxes are tasks, dark while running."),
     ),
     this.#frame,
   );
@@ -81,7 +82,8 @@ const label = (text, width, more) => ({
 
 function materialNodes({ plant, board }, grid) {
   const stock = new Map(Object.entries(board.stock));
-  return plant.materials.map(({ name, place, unlimited, capacity, shelf_life_ms: life }) => {
+  return plant.materials.map(({ name, place, unlimited, capacity, storage, shelf_life_ms: life }) => {
+    const shared = plant.shared_tanks.filter(({ materials }) => materials.includes(name));
     const level = stock.has(name) && amount(stock.get(name));
     const tank = capacity
       ? `${level ? `${level} of` : "tank"} ${amount(capacity)}`
@@ -89,6 +91,8 @@ function materialNodes({ plant, board }, grid) {
     const lines = [
       name,
       unlimited ? "unlimited" : tank,
+      storage === "unit" && "drawn down",
+      shared.length > 0 && tankList(shared, name, board),
       life === 0 ? "no wait" : life && `keeps ${duration(life)}`,
     ];
     return {
@@ -96,7 +100,7 @@ function materialNodes({ plant, board }, grid) {
       value: grid.at(place),
       symbolSize: 24,
       itemStyle: {
-        color: "#ffffff",
+        color: shared.length ? COLOURS.line : "#ffffff",
         borderColor: COLOURS.busy,
         borderWidth: 2,
         borderType: capacity === 0 ? "dashed" : "solid",
@@ -104,6 +108,16 @@ function materialNodes({ plant, board }, grid) {
       label: label(lines.filter(Boolean).join("\n"), 1.2 * grid.cell),
     };
   });
+}
+
+/** The shared tanks of a material. Those that hold it now, or are down, are marked and come first. */
+function tankList(tanks, material, board) {
+  const views = new Map(board.shared_tanks.map((view) => [view.tank, view]));
+  const mark = ({ name }) =>
+    views.get(name)?.state === "down" ? "✕" : views.get(name)?.material === material ? "■" : "";
+  const names = tanks.toSorted((a, b) => mark(b).length - mark(a).length).map((tank) => mark(tank) + tank.name);
+  const more = names.length - MOST_TANKS_NAMED;
+  return `in ${names.slice(0, MOST_TANKS_NAMED).join(", ")}${more > 0 ? ` +${more}` : ""}`;
 }
 
 function taskNodes({ plant, board }, grid) {

@@ -1,28 +1,32 @@
 // The main view: charts, with alerts and orders beside them, or the operation that was clicked.
 
-import { go } from "./address.js";
-import { get } from "./api.js";
-import { details, subjectOf } from "./details.js";
+import { address, go } from "./address.js";
+import { SUBJECTS, details, subjectOf } from "./details.js";
 import { fill, h } from "./dom.js";
 import { alertsPanel, changePanel, ordersPanel } from "./panels.js";
 import { actionsFor } from "./planner.js";
+import { Question } from "./question.js";
 import { Timeline } from "./timeline.js";
 
 export class Overview {
   #timeline = new Timeline();
   #lists = h("aside.lists");
   #details = h("aside.details.card");
-  #explained = {};
-  #redraw;
+  #explanation;
+  #trace;
+  #revealed;
   node = h("main.split", this.#timeline.node, this.#lists, this.#details);
 
   constructor(redraw) {
-    this.#redraw = redraw;
+    [this.#explanation, this.#trace] = [new Question("explanation", redraw), new Question("trace", redraw)];
   }
 
   show({ plant, board, ghost, now }, { view, name }) {
-    const picked = (view === "operation" || view === "order") && name != null;
-    const chain = picked ? this.#chain(view, name, board) : null;
+    const picked = SUBJECTS.includes(view) && name != null;
+    const { revision } = board.schedule;
+    const subject = picked && subjectOf(view, name, board);
+    const explanation = subject && this.#explanation.answer({ [view]: name }, revision);
+    const chain = explanation?.chain ?? explanation;
     [this.#lists.hidden, this.#details.hidden] = [picked, !picked];
     this.#timeline.show({
       ...{ plant, board, ghost, now },
@@ -31,14 +35,16 @@ export class Overview {
       pick: (id) => go("operation", id),
     });
     if (picked) {
-      const subject = subjectOf(view, name, board);
-      if (subject && !this.#explained.revealed)
+      if (subject && this.#revealed !== address(view, name))
         this.#timeline.viewport.reveal(subject.start ?? subject.completion ?? NaN);
-      this.#explained.revealed = true;
-      const actions = subject && actionsFor(view, subject, plant);
-      fill(this.#details, details(view, name, board, { now, ghost, chain, actions }));
+      this.#revealed = address(view, name);
+      const isAhead = subject?.status === "planned" || subject?.status === "released" || subject?.shipped === 0;
+      const trace = !isAhead && this.#trace.answer({ name, kind: view }, revision);
+      const actions = subject && actionsFor(view, subject, plant, board);
+      fill(this.#details, details(view, name, board, { now, ghost, chain, trace, actions }));
     } else {
-      this.#explained = {};
+      this.#revealed = null;
+      for (const question of [this.#explanation, this.#trace]) question.forget();
       fill(
         this.#lists,
         h("section.card.alert-list", alertsPanel(board, now, plant)),
@@ -46,26 +52,5 @@ export class Overview {
         h("section.card.order-list", ordersPanel(board, now)),
       );
     }
-  }
-
-  /** The last answer for this subject. It is asked again for each revision, one question at a time. */
-  #chain(view, name, { schedule: { revision } }) {
-    if (this.#explained.view !== view || this.#explained.name !== name) {
-      this.#explained = { view, name, chain: "Asking…" };
-    }
-    const state = this.#explained;
-    if (state.revision !== revision && !state.asking) {
-      Object.assign(state, { revision, asking: true });
-      get("explanation", { [view]: name })
-        .then(
-          ({ chain }) => chain,
-          ({ message }) => message,
-        )
-        .then((chain) => {
-          Object.assign(state, { chain, asking: false });
-          this.#redraw();
-        });
-    }
-    return state.chain;
   }
 }

@@ -4,7 +4,7 @@ import { send, signIn, signOut, signedIn } from "./api.js";
 import { shift, when } from "./clock.js";
 import { announce, choice, field, numberField, openDialog, timeField } from "./dialog.js";
 import { button, h, table } from "./dom.js";
-import { reportEvent } from "./reporting.js";
+import { reportEvent, vesselChoice } from "./reporting.js";
 import { badge } from "./states.js";
 
 /** A dialog's action that sends the command made from its values. */
@@ -15,7 +15,7 @@ const confirm = (title, text, label, command) =>
   openDialog(title, h("p", text), [[label, sending(() => command)]]);
 
 /** The floor's views have no `planning` buttons. */
-export function plannerBar(plant, { paused }, planning) {
+export function plannerBar(plant, board, planning) {
   if (!plant.writable) return h("span.hint", "Read-only");
   if (!signedIn()) return button("Sign in", askForToken);
   const leave = button("Sign out", () => {
@@ -26,11 +26,11 @@ export function plannerBar(plant, { paused }, planning) {
   return [
     button("Add order", () => addOrder(plant)),
     button("Outage", () => addOutage(plant)),
-    button("Report", () => reportEvent(plant)),
+    button("Report", () => reportEvent(plant, board)),
     button("Replan", () =>
       confirm("Replan now", "Running and released work stays as it is.", "Replan", { type: "replan" }),
     ),
-    paused
+    board.schedule.paused
       ? button("Resume", () =>
           confirm("Resume releasing", "Work that is ready will be released at once.", "Resume", {
             type: "resume",
@@ -45,8 +45,8 @@ export function plannerBar(plant, { paused }, planning) {
   ];
 }
 
-/** The buttons for an operation, an order or a unit. */
-export function actionsFor(kind, subject, plant) {
+/** The buttons for an operation, an order, or a unit or shared tank. */
+export function actionsFor(kind, subject, plant, board) {
   if (!plant.writable || !signedIn()) return null;
   const { id, unit, status, pinned } = subject;
   const buttons = [];
@@ -65,7 +65,7 @@ export function actionsFor(kind, subject, plant) {
       confirm(`Unpin ${id}`, "The planner may move it again.", "Unpin", { type: "unpin", operation: id });
     buttons.push(pinned ? button("Unpin", unpin) : button("Pin", () => pin(id)));
   } else if (kind === "unit" || (kind === "operation" && status !== "done" && status !== "lost")) {
-    buttons.push(button("Report an event", () => reportEvent(plant, unit, subject.state ?? status)));
+    buttons.push(button("Report an event", () => reportEvent(plant, board, unit ?? subject.tank, subject.state ?? status)));
   }
   return h(".actions", buttons);
 }
@@ -84,13 +84,14 @@ function addOrder({ materials, tasks }) {
   const used = new Set(tasks.flatMap(({ inputs }) => Object.keys(inputs)));
   const made = new Set(tasks.flatMap(({ outputs }) => Object.keys(outputs)));
   const productsFirst = materials
+    .filter(({ name, storage }) => made.has(name) && storage !== "unit")
     .map(({ name }) => name)
-    .filter((name) => made.has(name))
     .sort((a, b) => used.has(a) - used.has(b));
   const fields = [
     choice("Material", "material", productsFirst),
     numberField("Quantity", "quantity", { required: true }),
     timeField("Due", "due"),
+    timeField("Ships no sooner than", "earliest"),
     numberField("Priority", "priority", { value: 1 }),
     field("Order number", "order", { placeholder: "optional" }),
   ];
@@ -100,13 +101,13 @@ function addOrder({ materials, tasks }) {
   ]);
 }
 
-function addOutage({ units }) {
+function addOutage(plant) {
   const fields = [
-    choice("Unit", "unit", units),
+    vesselChoice(plant),
     timeField("From", "start", { required: true }),
     timeField("Until", "end", { required: true }),
   ];
-  openDialog("Take a unit out of service", fields, [
+  openDialog(`Take a ${plant.shared_tanks.length ? "unit or tank" : "unit"} out of service`, fields, [
     ["What if?", (outage) => whatIf({ outages: [outage] })],
     ["Book the maintenance", sending((values) => ({ type: "add_maintenance", ...values }))],
   ]);
@@ -116,6 +117,7 @@ function changeOrder({ id, quantity, priority }) {
   const fields = [
     numberField("Quantity", "quantity", { value: quantity }),
     timeField("New due date", "due"),
+    timeField("Ships no sooner than", "earliest"),
     numberField("Priority", "priority", { value: priority }),
   ];
   openDialog(`Change ${id}`, fields, [

@@ -1,16 +1,18 @@
 // A report: the live page's charts, drawn from the data in the file itself.
 
 import { currentAddress, go } from "./address.js";
-import { readBoard } from "./board.js";
+import { readBoard, withInstants } from "./board.js";
 import { setPlantTime, when } from "./clock.js";
-import { details } from "./details.js";
+import { SUBJECTS, details } from "./details.js";
 import { facts, fill, h } from "./dom.js";
 import { Network } from "./network.js";
 import { ordersPanel } from "./panels.js";
 import { Timeline } from "./timeline.js";
+import { plannedTrace } from "./trace.js";
 
-const { kind, plant, figures, board: data } = JSON.parse(document.getElementById("data").textContent);
+const { kind, plant, figures, takings, board: data } = JSON.parse(document.getElementById("data").textContent);
 setPlantTime(plant);
+withInstants(takings);
 const board = readBoard(data);
 const timeline = new Timeline();
 const network = new Network();
@@ -18,14 +20,15 @@ const side = h("section.card.order-list");
 
 function show() {
   const { view, name } = currentAddress();
-  const picked = (view === "operation" || view === "order") && name != null;
+  const picked = SUBJECTS.includes(view) && name != null;
   timeline.show({
     plant,
     board,
     selected: view === "operation" ? name : null,
     pick: (id) => go("operation", id),
   });
-  fill(side, picked ? details(view, name, board) : ordersPanel(board));
+  const trace = picked && takings.length > 0 && plannedTrace(takings, view, name, board);
+  fill(side, picked ? details(view, name, board, { trace }) : ordersPanel(board));
 }
 
 const period = `${when(board.schedule.origin)} to ${when(board.last)} · ${plant.timezone}`;

@@ -76,10 +76,10 @@ export class Sketch {
   }
 
   /** A stretch of time. It carries the first of `labels` that fits, and stands for `target` under the pointer. */
-  bar(kind, start, end, top, height, { labels = [], target } = {}) {
+  bar(kind, start, end, top, height, { labels = [], target, least = 1 } = {}) {
     if (end < this.from || start > this.to) return;
     const left = this.x(start);
-    const width = Math.max(this.x(end) - left, 1);
+    const width = Math.max(this.x(end) - left, least);
     this.box(kind, left, top, width, height);
     if (target) this.target(left, top, width, height, target);
     const inset = Math.max(left, 0) + 3;

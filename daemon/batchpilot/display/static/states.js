@@ -8,6 +8,10 @@ const STATES = {
   done: ["✓", "Done", "quiet"],
   closed: ["", "Closed", "quiet"],
   cleaning: ["≈", "Cleaning", "quiet"],
+  empty: ["", "Empty", "quiet"],
+  stocked: ["■", "Holds", "busy"], // a tank, in which that is no warning
+  filling: ["↑", "Filling", "busy"],
+  emptying: ["↓", "Emptying", "busy"],
   running: ["●", "Running", "busy"],
   loading: ["►", "Start now", "act"],
   released: ["►", "Start now", "act"],

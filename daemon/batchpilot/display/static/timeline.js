@@ -2,7 +2,7 @@
 
 import { date } from "./clock.js";
 import { button, clamp, fill, h } from "./dom.js";
-import { paintGantt, unitLabels } from "./gantt.js";
+import { paintGantt, rowLabels, rowNames } from "./gantt.js";
 import { legend } from "./legend.js";
 import { COLOURS, STYLES } from "./palette.js";
 import { Pane } from "./pane.js";
@@ -58,7 +58,7 @@ export class Timeline {
     const last = Math.max(board.last, now ?? 0);
     this.viewport.update({ first: board.first, last, now, typical: plant.typical_duration_ms });
     if (isNew) {
-      fill(this.#units.labels, unitLabels(scene));
+      fill(this.#units.labels, rowLabels(scene));
       fill(this.#tankHeading, tankHeading(scene));
       fill(this.#tanks.labels, tankLabels(scene));
       this.#legend.replaceChildren(...legend(scene));
@@ -75,7 +75,7 @@ export class Timeline {
 
   #draw() {
     const { plant, board, now, nowLabel = "Now" } = this.#scene;
-    const [units, tanks] = [plant.units.length, shownTanks(board).length];
+    const [units, tanks] = [rowNames(plant).length, shownTanks(board).length];
     this.#tankHeading.hidden = this.#tanks.node.hidden = !tanks;
     fill(this.#nowButton, nowLabel);
     this.#nowButton.hidden = now == null;

@@ -1,7 +1,7 @@
-// For the floor: a tile for each unit, and one unit in large type.
+// For the floor: a tile for each unit and shared tank, and one of them in large type.
 
 import { address } from "./address.js";
-import { amount } from "./board.js";
+import { amount, vessels } from "./board.js";
 import { duration, when } from "./clock.js";
 import { amountsTable } from "./details.js";
 import { clamp, facts, fill, h } from "./dom.js";
@@ -12,40 +12,43 @@ export class Units {
   node = h("main.floor");
 
   show({ plant, board, now }, { name }) {
-    const view = board.units.find(({ unit }) => unit === name);
-    if (view) return fill(this.node, unitPage(view, plant, now));
-    const missing = name != null && h("p.card", `This plant has no unit named “${name}”.`);
+    const view = vessels(board).find((each) => each.name === name);
+    if (view) return fill(this.node, vesselPage(view, plant, board, now));
+    const missing = name != null && h("p.card", `This plant has no unit or tank named “${name}”.`);
     fill(
       this.node,
       missing,
       h(
         ".tiles",
-        board.units.map((each) => tile(each, now)),
+        vessels(board).map((each) => tile(each, now)),
       ),
     );
   }
 }
 
-function tile({ unit, state, instruction, current, next, until, valid_until: validUntil }, now) {
+function tile(view, now) {
+  const { name, tank, state, instruction, current, next, until, valid_until: validUntil } = view;
   const end = until ?? (state === "running" ? current?.finish : null);
   return h(
     `a.tile.card.is-${tone(state)}`,
-    { href: address("unit", unit) },
-    h("h2.title", h("span", unit), badge(state)),
+    { href: address("unit", name) },
+    h("h2.title", h("span", name), badge(state)),
     h("p.instruction", instruction),
+    tank != null && gauge(view),
     timeToStart(validUntil, now),
     end != null && h("p.hint", `Until ${when(end, now)}`),
-    next && h("p.hint", `Next: ${next.id}, ${when(next.start, now)}`),
+    next && h("p.hint", `Next: ${next.id}${tank == null ? `, ${when(next.start, now)}` : ` on ${next.unit}`}`),
   );
 }
 
-function unitPage(view, plant, now) {
-  const { unit, state, instruction, current, next, waits_for: waitsFor, until, valid_until: validUntil } = view;
+function vesselPage(view, plant, board, now) {
+  const { name, tank, state, instruction, current, next, until } = view;
+  const { waits_for: waitsFor = [], valid_until: validUntil } = view;
   return h(
     ".unit-page",
     h(
       `section.card.now.is-${tone(state)}`,
-      h("h1.title", h("span", unit), badge(state)),
+      h("h1.title", h("span", name), badge(state)),
       h("p.instruction", instruction),
       timeToStart(validUntil, now),
       until != null && h("p", `Until ${countdown(until, now)}`),
@@ -56,15 +59,33 @@ function unitPage(view, plant, now) {
           waitsFor.map((text) => h("li", text)),
         ),
       ],
-      actionsFor("unit", view, plant),
+      actionsFor("unit", view, plant, board),
     ),
     h(
       "section.card",
-      h("h2", current?.status === "released" ? "To load" : "In the unit"),
-      batch(current, now) ?? h("p", "Empty"),
+      h("h2", current?.status === "released" ? "To load" : `In the ${tank == null ? "unit" : "tank"}`),
+      (tank == null ? batch(current, now) : contents(view, now)) ?? h("p", "Empty"),
     ),
     h("section.card", h("h2", "Next"), batch(next, now) ?? h("p", "Nothing more is planned")),
   );
+}
+
+const gauge = ({ level, capacity }) => [
+  h("progress", { max: capacity, value: level }),
+  h("p.hint", `${amount(level)} of ${amount(capacity)}`),
+];
+
+function contents(view, now) {
+  const { material, usable_from: usableFrom, expires } = view;
+  if (material == null) return null;
+  return [
+    h("p.batch", material),
+    gauge(view),
+    facts([
+      ["Usable", usableFrom > now && countdown(usableFrom, now)],
+      ["Expires", expires != null && countdown(expires, now)],
+    ]),
+  ];
 }
 
 /** The instruction names the time, so this only counts down to it. */

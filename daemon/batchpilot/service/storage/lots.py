@@ -6,7 +6,7 @@ it was made from, for the next pass.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
@@ -50,7 +50,7 @@ class LotRecord:
         rows = self._rows("SELECT operation FROM batches WHERE id = ?", name)
         return _OPERATION.validate_json(rows[0][0]) if rows else None
 
-    def _rows(self, query: str, name: str) -> list[tuple[str, ...]]:
+    def _rows(self, query: str, name: str) -> list[Any]:
         if self._extent.since is None:
             return []
         return self._db.execute(query, (name,)).fetchall()
