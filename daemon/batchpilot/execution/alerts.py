@@ -24,6 +24,7 @@ SEVERITIES: dict[str, Severity] = {
     "stock_deviation": "warning",
     "stock_short": "critical",
     "tank_overfull": "critical",
+    "tank_mixed": "critical",
     "shelf_life": "warning",
     "expired_input": "critical",
     "maintenance_blocked": "warning",

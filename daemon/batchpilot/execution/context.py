@@ -1,18 +1,20 @@
 """What every part of the state shares: the plant, the time, and what the message in hand has caused."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any
 
 from batchpilot.execution.alerts import SEVERITIES, THROTTLED
-from batchpilot.execution.effects import Effects
+from batchpilot.execution.effects import Effects, Taking
 from batchpilot.execution.parameters import KEPT, NUDGING, WARNINGS
 from batchpilot.execution.policy import Policy
 from batchpilot.model.base import InputError, unknown
-from batchpilot.model.operations import Operation
+from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.plant import Material, Plant
 from batchpilot.model.schedule import Alert, Changes
 from batchpilot.model.times import to_datetime
+from batchpilot.model.tolerances import TOLERANCE
 
 
 @dataclass(kw_only=True)
@@ -107,6 +109,24 @@ class Context:
         self.effects.alerts.append(alert)
         self.alerts = [*self.alerts, alert][-KEPT.alerts :]
 
+    def record_takings(
+        self, lots: Iterable[Lot], time: int, *, operation: str | None = None, order: str | None = None
+    ) -> None:
+        self.effects.takings += [
+            Taking(
+                time=time,
+                lot=lot.id,
+                material=lot.material,
+                quantity=lot.quantity,
+                maker=lot.maker,
+                operation=operation,
+                order=order,
+                tank=lot.tank or None,
+            )
+            for lot in lots
+            if lot.quantity > TOLERANCE
+        ]
+
     def take_effects(self) -> Effects:
         effects, self.effects = self.effects, Effects()
         self.reasons, self.ignored, self.changes = [], [], None
@@ -134,8 +154,10 @@ def _with_factors(plant: Plant, factors: dict[str, dict[str, float]]) -> Plant:
         for unit, factor in factors.get(name, {}).items():
             if mode := modes.get(unit):
                 scaled = {
-                    "duration": max(1, round(mode.duration * factor)),
-                    "duration_per_size": round(mode.duration_per_size * factor),
+                    "duration": max(min(1, mode.duration), round(mode.duration * factor)),
+                    "duration_per_size": max(
+                        min(1, mode.duration_per_size), round(mode.duration_per_size * factor)
+                    ),
                 }
                 modes[unit] = mode.model_copy(update=scaled)
         tasks[name] = task.model_copy(update={"units": modes})

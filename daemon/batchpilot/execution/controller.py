@@ -103,19 +103,14 @@ class Controller:
         return UnitView.model_construct(unit=unit, revision=self.revision, **self._notices[unit]._asdict())
 
     def tank_view(self, tank: str) -> TankView:
-        return TankView(
-            tank=tank,
-            revision=self.revision,
-            state="empty",
-            instruction="",
-            capacity=self._state.context.plant.tanks[tank].capacity,
-        )
+        return TankView.model_construct(tank=tank, revision=self.revision, **self._tanks[tank]._asdict())
 
     def overview(self) -> Overview:
         return Overview.model_construct(
             time=self._state.context.now,
             schedule=self.schedule(),
             units=tuple(map(self.unit_view, self._notices)),
+            shared_tanks=tuple(map(self.tank_view, self._tanks)),
             stock=levels(self._state.books),
             alerts=tuple(reversed(self._state.context.alerts)),
         )
@@ -136,7 +131,7 @@ class Controller:
             self._parts.predictor.current.update()
         if plant.model_dump() != state.context.plant_file.model_dump():
             self._take_in(plant)
-        self._notices = self._parts.notices.all()
+        self._notices, self._tanks = self._parts.notices.all(), self._parts.tank_notices.all()
         self._schedule = None
         self._last_stray = -NEVER
 
@@ -198,6 +193,9 @@ class Controller:
         context.effects.units = {
             name for name, notice in notices.items() if notice != self._notices.get(name)
         }
+        tanks = self._parts.tank_notices.all()
+        context.effects.tanks = {name for name, notice in tanks.items() if notice != self._tanks.get(name)}
+        self._tanks = tanks
         context.effects.revised, self._notices, self._schedule = True, notices, None
         state.books.forget_old()
         state.edition = Edition(
@@ -207,5 +205,6 @@ class Controller:
         )
 
     def _set_wake(self) -> None:
-        due = min([NEVER, *self._parts.timers.dues(), *self._parts.notices.dues(self._notices)])
+        shown = (time for tank in self._tanks.values() for time in (tank.until, tank.usable_from) if time)
+        due = min([NEVER, *shown, *self._parts.timers.dues(), *self._parts.notices.dues(self._notices)])
         self._state.wake = max(due, self._state.context.now + 1) if due < NEVER else None

@@ -18,9 +18,11 @@ from batchpilot.execution.telemetry.breakdowns import Breakdowns
 from batchpilot.execution.telemetry.catch_up import CatchUp
 from batchpilot.execution.telemetry.readings import Readings
 from batchpilot.execution.telemetry.reports import BatchReports
+from batchpilot.execution.telemetry.routes import Rerouting
 from batchpilot.execution.telemetry.senders import fingerprint
 from batchpilot.execution.timers import Timers
 from batchpilot.execution.views.explain import Explainer
+from batchpilot.execution.views.tanks import TankNotices
 from batchpilot.execution.views.units import UnitNotices
 from batchpilot.model.base import InputError
 from batchpilot.model.commands import BaseCommand, Command, Explain, Reply, Report
@@ -41,12 +43,22 @@ class Dispatcher:
         self.replanner = Replanner(context, books, plan, predictor, requests)
         self.releaser = Releaser(context, books, plan, predictor, requests)
         self.notices = UnitNotices(context, books, predictor, self.releaser)
+        self.tank_notices = TankNotices(context, books, predictor)
         self.explainer = Explainer(context, books, plan, self.releaser)
         self._adoption = Adoption(context, books, plan, predictor, requests, self.replanner)
         catch_up = CatchUp(context, books, plan, requests)
         attribution = Attribution(context, books.batches, books.units, plan, senders)
         breakdowns = Breakdowns(context, books.batches, books.units, plan, requests, senders, catch_up)
-        reports = BatchReports(context, books, requests, senders, attribution, catch_up, breakdowns)
+        reports = BatchReports(
+            context,
+            books,
+            requests,
+            senders,
+            attribution,
+            catch_up,
+            breakdowns,
+            Rerouting(context, books, requests),
+        )
         readings = Readings(context, books, requests, senders)
         self.timers = Timers(context, books, plan, requests, breakdowns, readings)
         orders = OrderCommands(books.orders, books.batches, plan, requests)
@@ -56,6 +68,7 @@ class Dispatcher:
         )
         self._handlers: dict[str, Callable[[Any], str | None]] = {
             "operation_started": reports.started,
+            "operation_loaded": reports.loaded,
             "operation_progress": reports.progress,
             "operation_finished": reports.finished,
             "operation_unloaded": reports.unloaded,
@@ -113,6 +126,8 @@ class Dispatcher:
         # A level that changes nothing would only push out what is worth remembering.
         if context.reasons or event.type != "stock_measured":
             senders.remember(mark)
+        for cause in self._state.books.vessels.settle() if context.reasons else ():
+            self._state.requests.need_repair(cause)
 
     def _command(self, command: Command) -> None:
         replies = self._state.replies

@@ -70,6 +70,7 @@ class Replanning:
     early_repair: float = 0.25  # a repair that ends this much sooner than expected prompts a search
     standstill: float = 0.33  # of the time without news: the drift that then prompts a search
     fresh: float = 0.75  # of its shelf life: the age that a lot is aimed at, where that delays nothing
+    most_cleanings: int = 12  # periodic ones that a prediction adds on one vessel
     most_trials: int = 8
     trial_seconds: int = 3  # somebody is waiting for the answer
 
@@ -84,6 +85,7 @@ class Kept:
     events: int = 2000
     deliveries: int = 500
     dropped: int = 200  # operations that the plant may still start
+    lots: int = 100  # of one store; past that, its oldest lots that do not age count as one
     cut_short: int = 50
     moved: int = 20  # operations named in one revision's changes
     reasons: int = 3  # named for one revision

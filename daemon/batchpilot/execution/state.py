@@ -17,6 +17,7 @@ from batchpilot.execution.replanning.requests import Requests
 from batchpilot.execution.telemetry.senders import Senders
 from batchpilot.execution.views.schedule import Edition
 from batchpilot.model.plant import Plant
+from batchpilot.model.problem import Problem
 
 
 @dataclass(kw_only=True)
@@ -33,13 +34,16 @@ class State:
 
     @classmethod
     def first(cls, plant: Plant, policy: Policy, origin: int) -> "State":
+        start = Problem.at_origin(plant, (), origin)
         state = cls(
             context=Context(plant_file=plant, origin=origin, now=origin, last_news=origin),
             books=Books(batches=BatchBook(last_unload=origin)),
-            plan=PlanInForce(baseline=no_plan(plant, origin)),
+            plan=PlanInForce(baseline=no_plan(plant, origin), numbers_used=start.numbers_used),
         )._connected(policy)
-        state.books.refit(None)
+        state.books.begin(start)
         state.senders.refit()
+        if start.committed:
+            state.requests.need_repair("batches are under way at the origin")
         return state
 
     @classmethod

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from batchpilot.execution.books.batch import Batch, lot_id
 from batchpilot.execution.books.books import Books
+from batchpilot.execution.books.stores import store_of
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import WARNINGS
 from batchpilot.execution.prediction.plan import PlanInForce
-from batchpilot.execution.releasing.validity import lost_room, validity
+from batchpilot.execution.releasing.validity import lost_room, lost_tank, validity
 from batchpilot.execution.replanning.requests import Requests
 from batchpilot.execution.telemetry.breakdowns import Breakdowns
 from batchpilot.execution.telemetry.readings import Readings
@@ -30,6 +31,8 @@ class Timers:
         for batch in [batch for batch in books.batches.open.values() if batch.op.status == "released"]:
             self._await_start(batch)
         for batch in list(books.batches.open.values()):
+            self._await_flows(batch)
+        for batch in list(books.batches.open.values()):
             self._await_finish(batch)
             if batch.op.status == "unloading" and (name := lost_room(books, batch)):
                 books.batches.withdraw(batch, f"there is no longer room for {name}", lapses=True)
@@ -41,7 +44,7 @@ class Timers:
                 (self.breakdowns.back_in_use if unit.settling else books.units.prolong_repair)(name)
         for lot in [lot for lot in books.deliveries.expected.values() if lot.arrives <= now]:
             if context.policy.assume_transfers:
-                self.readings.arrive(lot.id, lot.material, lot.quantity)
+                self.readings.arrive(lot.id, store_of(lot), lot.quantity)
             elif now - lot.arrives > context.span(WARNINGS.overdue_delivery):
                 context.alert(
                     "delivery_overdue", lot.id, f"{lot.id} ({lot.material}) has not been reported as arrived."
@@ -53,11 +56,17 @@ class Timers:
                 books.stock.write_off(lot, "cannot be used within its shelf life")
             elif due <= now and books.stock.expire(lot):
                 self.requests.cast_doubt(f"{lot.material} expired")
+        for cause in books.vessels.settle():
+            self.requests.need_repair(cause)
 
     def dues(self) -> Iterator[int]:
         books, now, progress = self.books, self.context.now, self.plan.progress
         for batch in books.batches.open.values():
             yield from (due for due, _ in self._warnings(batch))
+            if batch.loaded_by:
+                yield batch.loaded_by
+            if batch.empty_by and batch.op.status == "unloading" and self.context.policy.assume_transfers:
+                yield batch.empty_by
             if batch.op.status == "released":
                 yield min(validity(books, batch)[0] + 1, now + self.context.pace(now - batch.released))
             elif batch.op.status == "running":
@@ -95,10 +104,30 @@ class Timers:
             self.books.batches.expect_start(batch, start)
             self.context.note(f"{op.id} has not started")
 
+    def _await_flows(self, batch: Batch) -> None:
+        op, batches, now = batch.op, self.books.batches, self.context.now
+        if op.id not in batches.open:
+            return  # it went with a partner
+        if (batch.loaded_by or NEVER) <= now:
+            batches.end_load(batch)
+            self.context.note(f"{op.id} is loaded")
+        if (
+            op.status == "unloading"
+            and self.context.policy.assume_transfers
+            and (batch.empty_by or NEVER) <= now
+        ):
+            self.books.units.set_owed(op.unit, "operation_unloaded")
+            batches.unload(batch, now)
+            self.context.note(f"{op.id} unloaded")
+        elif op.status in ("released", "unloading") and (tank := lost_tank(self.books, batch)):
+            batches.withdraw(batch, f"{tank} holds something else", lapses=True)
+            self.requests.need_repair(f"{op.id} has lost its tank")
+
     def _await_finish(self, batch: Batch) -> None:
         soonest = self.context.now + (batch.remaining or 0)
         if batch.op.status == "running" and soonest > batch.op.finish:
-            finish = soonest + self.context.pace(self.context.now - batch.due)
+            pace = self.context.pace(self.context.now - batch.due)
+            finish = self.books.units.calendar.finish(batch.op.unit, batch.op.task, soonest, pace)
             self.books.batches.expect_finish(batch, finish, reported=False)
             self.context.note(f"{batch.op.id} is {'overdue' if batch.remaining is None else 'held'}")
 
@@ -106,16 +135,22 @@ class Timers:
         """Each alert that the batch has not had yet, with its time."""
         op, found = batch.op, list[tuple[int, str]]()
         if op.status in ("released", "unloading"):
-            found.append((batch.since + self.context.patience, op.status))
+            since = batch.since if op.status == "released" else self.books.batches.empty_by(batch)
+            found.append((since + self.context.patience, op.status))
         elif op.status == "running" and batch.remaining is None:
-            found.append((batch.due + int(WARNINGS.overdue_batch * batch.duration) + 1, "overdue"))
+            grace = int(WARNINGS.overdue_batch * batch.duration) + 1
+            found.append((self.books.units.calendar.finish(op.unit, op.task, batch.due, grace), "overdue"))
         if op.status == "unloading":
             for lot in self.books.batches.lots_from(batch):
-                last = max(self.books.stock.last_use(lot), batch.since + self.context.patience)
+                last = max(
+                    self.books.stock.last_use(lot), self.books.batches.empty_by(batch) + self.context.patience
+                )
                 found.append((last + 1, f"lost {lot.material}"))
         elif op.status == "holding":
             for name in op.outputs:
-                if (life := self.context.plant.materials[name].shelf_life) is not None and batch.kept(name):
+                if (life := self.context.plant.materials[name].shelf_life) is not None and batch.kept(
+                    name
+                ) > 0:
                     overdue = op.finish + self.context.tolerated_wait(batch.duration) + 1
                     found.append(
                         (self.books.stock.expiry(name, op.finish) if life else overdue, f"aged {name}")
@@ -155,5 +190,5 @@ class Timers:
     def _ageing(self) -> Iterator[tuple[int, Lot]]:
         batches = self.books.batches.open.values()
         return self.books.stock.ageing(
-            {lot_id(batch.op, name) for batch in batches for name in batch.op.outputs}
+            {lot_id(batch.op, name) for batch in batches for name in self.books.batches.gives(batch)}
         )

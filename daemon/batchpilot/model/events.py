@@ -9,7 +9,7 @@ from batchpilot.model.times import Instant
 
 
 class BaseEvent(Data):
-    # Senders add fields of their own.
+    # Senders add fields of their own. Stored fingerprints rest on the repr, so a new field stays out of it.
     model_config = ConfigDict(extra="ignore")
 
     id: Name | None = None
@@ -26,8 +26,8 @@ class OperationEvent(BaseEvent):
 class TransferEvent(OperationEvent):
     """It may name the shared tanks that were really used: one tank, or amounts by tank, for each material."""
 
-    sources: dict[Name, Name | dict[Name, Amount]] | None = Field(None, alias="from")
-    targets: dict[Name, Name | dict[Name, Amount]] | None = Field(None, alias="to")
+    sources: dict[Name, Name | dict[Name, Amount]] | None = Field(None, alias="from", repr=False)
+    targets: dict[Name, Name | dict[Name, Amount]] | None = Field(None, alias="to", repr=False)
 
 
 class OperationStarted(TransferEvent):
@@ -101,7 +101,7 @@ class StockMeasured(BaseEvent):
     type: Literal["stock_measured"] = "stock_measured"
     material: Name | None = None  # with a `tank`, by default what that holds
     quantity: Amount
-    tank: Name | None = None
+    tank: Name | None = Field(None, repr=False)
 
 
 class StockDiscarded(BaseEvent):
@@ -109,7 +109,7 @@ class StockDiscarded(BaseEvent):
 
     type: Literal["stock_discarded"] = "stock_discarded"
     material: Name | None = None
-    tank: Name | None = None
+    tank: Name | None = Field(None, repr=False)
 
 
 class DeliveryArrived(BaseEvent):
@@ -119,7 +119,7 @@ class DeliveryArrived(BaseEvent):
     delivery: Name | None = None
     material: Name | None = None
     quantity: Amount | None = None
-    tank: Name | None = None
+    tank: Name | None = Field(None, repr=False)
 
 
 Event = Annotated[

@@ -36,7 +36,7 @@ def loaded(plant: Plant, op: Operation) -> Moment:
 
 def flows_out(plant: Plant, op: Operation) -> Moment:
     """When its outputs begin to flow."""
-    if plant.tasks[op.task].unload_time_on(op.unit) == "throughout":
+    if plant.flows_throughout(op.task, op.unit):
         return Moment(op.start, ("start", op.id))
     return Moment(op.unload, ("unload", op.id))
 
@@ -79,7 +79,7 @@ def routed(problem: Problem, operations: Sequence[Operation]) -> list[Operation]
         found[key] = replace(found[key], sources=found[key].sources | {name: sources})
     into: dict[str, Routes] = defaultdict(lambda: defaultdict(dict))
     for giver, taker, name, quantity in hand_overs(problem, list(found.values())):
-        if plant.tasks[giver.task].unload_time_on(giver.unit) == "throughout":
+        if plant.flows_throughout(giver.task, giver.unit):
             into[giver.id][name][taker.unit] = quantity
     return [
         op

@@ -41,6 +41,16 @@ class Operation:
     into: Annotated[Routes, _IF_ANY] = field(default_factory=dict)  # units that it flows into throughout
     tank_cleaning: Annotated[dict[str, Span], _IF_ANY] = field(default_factory=dict)  # before it fills them
 
+    @property
+    def places(self) -> set[str]:
+        """The shared tanks and units that its routes name."""
+        return {
+            place
+            for side in (self.sources, self.targets, self.into)
+            for parts in side.values()
+            for place in parts
+        }
+
     def kept(self, material: str) -> float:
         """What enters the tank at unloading."""
         return self.outputs.get(material, 0) - self.disposed.get(material, 0)
@@ -57,6 +67,7 @@ class Lot:
     arrives: Instant  # it takes tank room from here
     usable: Instant  # out of quarantine
     tank: Annotated[str, _IF_ANY] = ""  # the shared tank that it is in
+    maker: Annotated[str | None, _IF_ANY] = None  # the operation that made it
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -318,12 +318,15 @@ class Plant(Data):
         time = self.tasks[task].unload_time_on(unit) if self.is_routed else 0
         return 0 if time == "throughout" else time
 
+    def flows_throughout(self, task: str, unit: str) -> bool:
+        """Whether a batch's outputs flow from its start."""
+        return self.is_routed and self.tasks[task].unload_time_on(unit) == "throughout"
+
     def may_wait(self, task: str, unit: str) -> bool:
         """Whether a plan may leave the finished batch in its unit."""
-        spec = self.tasks[task]
-        if spec.unload_time_on(unit) == "throughout":
+        if self.flows_throughout(task, unit):
             return False
-        return self.hold_in_units or any(self.materials[name].drawn_down for name in spec.outputs)
+        return self.hold_in_units or any(self.materials[name].drawn_down for name in self.tasks[task].outputs)
 
     def changed(self, **fields: Any) -> "Plant":
         """A copy with other fields, unvalidated. Unlike model_copy it drops cached look-ups."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -74,25 +74,7 @@ class Problem:
     @classmethod
     def at_origin(cls, plant: Plant, orders: Iterable[Order], origin: int) -> "Problem":
         """The plant as its file gives it."""
-        lots = [
-            Lot(id=f"initial {name}", material=name, quantity=q, made=origin, arrives=origin, usable=origin)
-            for name, material in plant.materials.items()
-            if (q := material.initial) != "unlimited" and q > 0
-        ]
-        lots += [
-            Lot(
-                id=f"initial {name} in {tank}",
-                material=name,
-                quantity=q,
-                made=origin,
-                arrives=origin,
-                usable=origin,
-                tank=tank,
-            )
-            for tank, spec in plant.tanks.items()
-            for name, q in spec.initial.items()
-            if q > 0
-        ]
+        lots = list(initial_lots(plant, origin))
         for number, delivery in enumerate(plant.deliveries, 1):
             # What came before the origin is part of the initial stock.
             if delivery.time >= origin:
@@ -124,7 +106,7 @@ class Problem:
                 if unit.last_task and not unit.running
             },
             runs={op.unit: Run(1, op.start) for op in running}
-            | {lot.tank: Run(1, origin) for lot in lots if lot.tank and lot.id.startswith("initial ")},
+            | {lot.tank: Run(1, origin) for lot in initial_lots(plant, origin) if lot.tank},
             numbers_used=dict(numbers),
         )
 
@@ -177,6 +159,23 @@ class Problem:
         spec = self.plant.materials[material]
         # A zero-wait batch that has had to wait is handed over late, with an alert.
         return made + spec.shelf_life if spec.shelf_life and spec.when_expired == "write-off" else math.inf
+
+
+def initial_lots(plant: Plant, origin: int) -> Iterator[Lot]:
+    held = [(name, "", spec.initial) for name, spec in plant.materials.items()]
+    held += [(name, tank, q) for tank, spec in plant.tanks.items() for name, q in spec.initial.items()]
+    for name, tank, quantity in held:
+        if quantity != "unlimited" and quantity > 0:
+            key = f"initial {name}" + (f" in {tank}" if tank else "")
+            yield Lot(
+                id=key,
+                material=name,
+                quantity=quantity,
+                made=origin,
+                arrives=origin,
+                usable=origin,
+                tank=tank,
+            )
 
 
 def _running(plant: Plant, unit: str, running: Running, number: int, origin: int) -> Operation:

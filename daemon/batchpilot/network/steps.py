@@ -90,6 +90,10 @@ class Steps:
                 self.arcs[target].append((source, link.lag))
                 self.successors[source].append(target)
         self.stays = _stay_steps(problem, taken, step_of)
+        self.beginning: dict[int, list[StaySteps]] = {}  # by step, the stays that it flows into
+        for each in (each for sequence in self.stays.values() for each in sequence):
+            for step in set(each.begins):
+                self.beginning.setdefault(step, []).append(each)
         opened = [each for sequence in self.stays.values() for each in sequence if each.stay.op]
         in_units = {each.stay.name: each for each in opened if not each.stay.in_tank}
         self.operations = {

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from batchpilot.model.operations import Lot, Operation, Shipment, Status
+from batchpilot.execution.books.stores import fitted, label
+from batchpilot.model.operations import Lot, Operation, Routes, Shipment, Status
+from batchpilot.model.problem import Run
 
 # The ways back are withdrawals.
 TRANSITIONS: dict[Status, tuple[Status, ...]] = {
@@ -29,6 +31,16 @@ class Batch:
     remaining: int | None = None  # run time left, while it is held
     expired: list[str] = field(default_factory=list)  # outputs that spoiled in the unit
     warned: list[str] = field(default_factory=list)
+    pauses: int = 0  # the closed time that its work was expected to span
+    loading: bool = False  # its inputs take time to flow in, and are not yet known to have
+    loaded_by: int | None = None  # for a `load_time`, once it has started
+    empty_by: int | None = None  # for an unload that takes time, or whose takers do
+    flow_seen: bool = False  # a taker has reported the beginning of that
+    took: list[Lot] = field(default_factory=list)  # from shared tanks, in case it was another
+    given: dict[str, float] = field(default_factory=dict)  # drawn down so far
+    fills: dict[str, str] = field(default_factory=dict)  # by vessel, what flows into it throughout
+    told: Routes = field(default_factory=dict)  # the tanks of an unload that was taken back
+    runs: dict[str, Run | None] = field(default_factory=dict)  # as they were before its last release
 
     @property
     def began(self) -> int:
@@ -37,17 +49,25 @@ class Batch:
 
     @property
     def due(self) -> int:
-        return self.expected_finish or self.op.start + self.duration
+        return self.expected_finish or self.op.start + self.duration + self.pauses
 
     @property
     def published(self) -> Operation:
         """It disposes of what the plan dumps, and of what has spoiled in the unit."""
-        spoiled = {name: self.op.outputs[name] for name in self.expired}
-        return replace(self.op, disposed=self.op.disposed | spoiled) if spoiled else self.op
+        if not self.expired:
+            return self.op
+        spoiled = {name: self.op.outputs[name] - self.given.get(name, 0) for name in self.expired}
+        return replace(
+            self.op, disposed=self.op.disposed | spoiled, targets=fitted(self.op.targets, self.left)
+        )
+
+    @property
+    def left(self) -> dict[str, float]:
+        return {name: self.kept(name) for name in self.op.outputs}
 
     def kept(self, material: str) -> float:
-        return 0 if material in self.expired else self.op.kept(material)
+        return 0 if material in self.expired else self.op.kept(material) - self.given.get(material, 0)
 
 
-def lot_id(op: Operation, material: str) -> str:
-    return f"{material} from {op.id}"
+def lot_id(op: Operation, store: str) -> str:
+    return f"{label(store)} from {op.id}"

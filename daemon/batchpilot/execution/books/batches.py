@@ -2,15 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from batchpilot.execution.books.batch import TRANSITIONS, Batch, lot_id
 from batchpilot.execution.books.stock import StockBook, shifted
-from batchpilot.execution.books.units import UnitBook
+from batchpilot.execution.books.stores import by_store, capacity, fitted, material_in
+from batchpilot.execution.books.units import Claim, UnitBook
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import KEPT
-from batchpilot.model.flows import Node
-from batchpilot.model.operations import Lot, Operation, Shipment, Status
+from batchpilot.model.flows import Node, emptied
+from batchpilot.model.operations import Lot, Operation, Routes, Shipment, Status
+
+
+class Unreported(NamedTuple):
+    """How a store's true level may differ from the books."""
+
+    coming: float  # booked as come in
+    going: float  # booked as gone, by starts that are released
+    draining: float  # the same, by loads that take time
+    flowing: float  # flowing in throughout, and not booked
 
 
 @dataclass(kw_only=True)
@@ -41,11 +51,27 @@ class BatchBook(Part):
         others = (self.open.get(name) for name in batch.partners)
         return [batch, *(other for other in others if other and batch.op.id in other.partners)]
 
+    def drawing_from(self, unit: str) -> list[Batch]:
+        """The batches in other units whose load keeps this one taken."""
+        loading = (batch for batch in self.open.values() if batch.loading and batch.op.unit != unit)
+        return [batch for batch in loading if any(unit in parts for parts in batch.op.sources.values())]
+
+    def empty_by(self, batch: Batch) -> int:
+        """When the unit of a released unload should be empty."""
+        takers = (taker.loaded_by or taker.op.finish for taker in self.drawing_from(batch.op.unit))
+        return max([batch.empty_by or batch.since, *takers])
+
+    def takes(self, op: Operation) -> dict[str, float]:
+        return by_store(self.context.plant, op.inputs, op.sources)
+
+    def gives(self, batch: Batch) -> dict[str, float]:
+        return by_store(self.context.plant, batch.left, batch.op.targets)
+
     def lots_from(self, batch: Batch) -> list[Lot]:
         """What a released unload is to put into the tanks."""
-        op = batch.op
+        stores, op = self._stock.lots, batch.op
         return [
-            lot for name in op.outputs for lot in self._stock.lots.get(name, ()) if lot.id == lot_id(op, name)
+            lot for name in self.gives(batch) for lot in stores.get(name, ()) if lot.id == lot_id(op, name)
         ]
 
     def unanswered(self) -> Iterator[tuple[Batch, int]]:
@@ -55,24 +81,45 @@ class BatchBook(Part):
             plain = batch.op.status == "unloading" and not (
                 batch.partners or batch.lorries or batch.witnessed
             )
-            if plain and (overdue := now - batch.since - self.context.patience) > 0:
+            if plain and (overdue := now - self.empty_by(batch) - self.context.patience) > 0:
                 yield batch, now + overdue
 
     def can_lapse(self, batch: Batch) -> bool:
         """Not once a partner has reported, since the material has then left already."""
         return not (batch.witnessed or self.context.releases_stand)
 
-    def unreported(self, material: str) -> tuple[float, float]:
-        """What the stock counts as having come in and gone out, though the plant has not said so yet."""
-        coming = going = 0.0
+    def unreported(self, name: str) -> Unreported:
+        plant, material = self.context.plant, material_in(name)
+        coming = going = draining = flowing = 0.0
         for batch in self.open.values():
-            if batch.op.status == "unloading":
-                coming += batch.kept(material)
-            elif batch.op.status == "released":
-                going += batch.op.inputs.get(material, 0)
-        return coming, going
+            op = batch.op
+            if material in op.outputs and op.status == "unloading":
+                coming += self.gives(batch).get(name, 0)
+            elif (
+                material in op.outputs and plant.flows_throughout(op.task, op.unit) and capacity(plant, name)
+            ):
+                flowing += self.gives(batch).get(name, 0)
+            if material in op.inputs and op.status == "released":
+                going += self.takes(op).get(name, 0)
+            elif material in op.inputs and batch.loading and capacity(plant, name):
+                draining += self.takes(op).get(name, 0)
+        return Unreported(coming, going, draining, flowing)
 
-    def release(self, unloads: list[Batch], starts: list[Operation], lorries: list[Shipment]) -> list[Batch]:
+    def begin(self, running: Iterable[Operation]) -> None:
+        """With what the units hold at the origin."""
+        for op in running:
+            finished = op.finish if op.status == "holding" else None
+            self.open[op.id] = Batch(
+                op=op,
+                duration=op.finish - op.start,
+                released=op.start,
+                since=self.context.now,
+                finish_seen=finished,
+            )
+
+    def release(
+        self, unloads: list[Batch], starts: list[Operation], lorries: list[Shipment], claims: list[Claim]
+    ) -> list[Batch]:
         """Releases one transfer, and returns the batches that it starts."""
         for batch in unloads:
             self.release_unload(batch)
@@ -81,16 +128,27 @@ class BatchBook(Part):
         together = [*unloads, *started]
         for batch in together:
             batch.partners = [other.op.id for other in together if other is not batch]
+            self.count(batch, [claim for claim in claims if claim.batch == batch.op.id])
             self.context.note(f"{'start' if batch.op.status == 'released' else 'unload'} {batch.op.id}")
         return started
 
+    def count(self, batch: Batch, claims: list[Claim]) -> None:
+        """Towards the periodic cleanings of the vessels that it takes."""
+        periodic = [claim for claim in claims if self.context.plant.vessel(claim.vessel).clean_every]
+        batch.runs = {claim.vessel: self._units.take(claim) for claim in periodic}
+
     def release_start(self, op: Operation, gone: Mapping[str, float] = {}) -> Batch:
-        """`gone` is the part of its inputs that has left the books already."""
-        now, length = self.context.now, self.context.duration(op)
-        batch = self.open[op.id] = Batch(op=op, duration=length, released=now, since=now)
-        self._become(batch, "released", start=now, finish=now + length, unload=now + length, pinned=False)
-        for name, quantity in op.inputs.items():
+        """`gone` is the part of its inputs, by store, that has left the books already."""
+        plant, now = self.context.plant, self.context.now
+        batch = self.open[op.id] = Batch(op=op, duration=self.context.duration(op), released=now, since=now)
+        self._become(batch, "released", pinned=False)
+        self.expect_start(batch, now)
+        for name, quantity in self.takes(op).items():
             batch.drawn += self._stock.draw(name, quantity - gone.get(name, 0))
+        if plant.is_routed:
+            batch.drawn += self._draw_down(op)
+            batch.loading = bool(plant.tasks[op.task].load_time_on(op.unit))
+            self._note_fills(batch)
         self.lapsed.pop(op.id, None)
         for tell in self._released:
             tell(batch.op)
@@ -99,24 +157,78 @@ class BatchBook(Part):
 
     def start(self, batch: Batch, time: int, expired: Iterable[str] = ()) -> None:
         """`expired` are inputs known to be so, beside any that the batch's own lots show."""
-        op, finish = batch.op, time + batch.duration
+        op, plant = batch.op, self.context.plant
         too_old = sorted(
             {*expired, *(lot.material for lot in batch.drawn if time > self._stock.last_use(lot))}
         )
-        self._become(
-            batch, "running", start=time, finish=finish, unload=finish, expired_inputs=tuple(too_old)
-        )
+        self._become(batch, "running", expired_inputs=tuple(too_old))
+        self.expect_start(batch, time)
         if too_old:
             text = f"{op.id} was started on expired {', '.join(too_old)}. Abort it if it is spoiled."
             self.context.alert("expired_input", op.id, text)
-        batch.drawn = []
+        self.context.record_takings(batch.drawn, time, operation=op.id)
+        batch.drawn, batch.took = [], [lot for lot in batch.drawn if lot.tank]
+        # It counts from when we heard, so that a sender's slow clock cannot shorten it.
+        if isinstance(load := plant.tasks[op.task].load_time_on(op.unit), int) and batch.loading:
+            batch.loaded_by = self.context.now + load
+        for giver in (other for other in self.transfer_of(batch) if other.op.status == "unloading"):
+            is_its = any(giver.op.unit in parts for parts in op.sources.values())
+            if is_its and (batch.loading or giver.empty_by):
+                lag = plant.unload_lag(giver.op.task, giver.op.unit)
+                giver.op, giver.flow_seen = replace(giver.op, unload=max(time, giver.op.finish)), True
+                giver.empty_by = self.context.now + lag
+                self._happened(("unload", giver.op.id))
         self.lapsed = {name: other for name, other in self.lapsed.items() if other.op.unit != op.unit}
-        self._reported(batch, op.inputs)
+        self._reported(batch, self.takes(op))
         self._happened(("clean", op.id))
         self._happened(("start", op.id))
 
+    def end_load(self, batch: Batch) -> None:
+        """Its inputs have flowed in, and what they came from is free of it."""
+        if not batch.loading:
+            return
+        batch.loading, batch.loaded_by, op = False, None, batch.op
+        for name in self.takes(op):
+            self._stock.touch(name, self.context.now)
+        for unit in {unit for parts in op.sources.values() for unit in parts} - {
+            op.unit,
+            *self.context.plant.tanks,
+        }:
+            if givers := self.in_unit(unit):
+                givers[0].empty_by = max(givers[0].empty_by or 0, self.context.now)
+            elif last := self._units[unit].last_use:
+                self._units.emptied(unit, last.task)
+        self._happened(("loaded", op.id))
+
+    def take_from(self, batch: Batch, sources: Routes) -> dict[str, float]:
+        """It draws from other shared tanks. Returns by store how much the books lack for that."""
+        lots, short = batch.drawn if batch.op.status == "released" else batch.took, {}
+        for lot in (lot for lot in lots if lot.material in sources):
+            self._stock.add(lot)
+        lots[:] = [lot for lot in lots if lot.material not in sources]
+        batch.op = replace(batch.op, sources=batch.op.sources | sources)
+        for name, quantity in self.takes(batch.op).items():
+            if material_in(name) in sources:
+                lots += (drawn := self._stock.draw(name, quantity))
+                short[name] = quantity - sum(lot.quantity for lot in drawn)
+                if batch.op.status != "released":
+                    self.context.record_takings(drawn, batch.op.start, operation=batch.op.id)
+        return short
+
+    def send_to(self, batch: Batch, targets: Routes) -> None:
+        """Its outputs go, or have gone, into other shared tanks."""
+        if is_booked := batch.op.status == "unloading":
+            self._take_outputs_back(batch)
+        batch.op, batch.told = replace(batch.op, targets=batch.op.targets | targets), {}
+        self._note_fills(batch)
+        if is_booked:
+            self._add_outputs(batch.published, batch.finish_seen or self.context.now)
+        self.context.moved()
+
     def expect_start(self, batch: Batch, time: int) -> None:
-        batch.op = replace(batch.op, start=time, finish=time + batch.duration, unload=time + batch.duration)
+        finish = self._units.calendar.finish(batch.op.unit, batch.op.task, time, batch.duration)
+        batch.op = replace(batch.op, start=time, finish=finish, unload=finish)
+        batch.pauses = finish - time - batch.duration
 
     def expect_finish(self, batch: Batch, time: int, *, reported: bool) -> None:
         batch.op = replace(batch.op, finish=time, unload=time)
@@ -138,6 +250,7 @@ class BatchBook(Part):
     def finish(self, batch: Batch, time: int) -> None:
         self._become(batch, "holding", finish=time, unload=max(time, self.context.now))
         batch.finish_seen, batch.remaining = self.context.now, None
+        self.end_load(batch)
         self._happened(("finish", batch.op.id))
 
     def measure(self, name: str, amounts: dict[str, float]) -> None:
@@ -146,11 +259,29 @@ class BatchBook(Part):
             outputs = batch.op.outputs | amounts
             disposed = {material: min(q, outputs[material]) for material, q in batch.op.disposed.items()}
             batch.op = replace(batch.op, outputs=outputs, disposed=disposed)
+            batch.op = replace(batch.op, targets=fitted(batch.op.targets, batch.left))
         else:
             self.ended[name] = replace(self.ended[name], outputs=self.ended[name].outputs | amounts)
 
-    def dispose(self, batch: Batch, amounts: dict[str, float]) -> None:
-        batch.op = replace(batch.op, disposed=amounts)
+    def follow(self, batch: Batch, planned: Operation) -> None:
+        """Takes over what the plan dumps of it, and where the rest goes."""
+        op = batch.op = replace(batch.op, disposed=planned.disposed)
+        flowing = {m: {v: 1.0} for v, m in batch.fills.items() if v in self.context.plant.tanks}
+        targets = planned.targets | {m: op.targets.get(m, parts) for m, parts in flowing.items()}
+        batch.op = replace(op, targets=fitted(targets, batch.left), tank_cleaning=planned.tank_cleaning)
+        if not batch.fills:
+            self._note_fills(batch)  # one that ran at the origin has had no tank so far
+
+    def cut_off(self, batch: Batch, vessel: str) -> None:
+        """What it flows into has failed. It runs on, but that output is lost."""
+        op, material = batch.op, batch.fills.pop(vessel)
+        batch.op = replace(op, into={name: parts for name, parts in op.into.items() if name != material})
+        if material not in batch.expired:
+            self.spoil(batch, material)
+            self.context.alert("disposal", op.id, f"Dump the {material} of {op.id}: {vessel} has failed.")
+        if vessel not in self.context.plant.tanks:
+            self._units.emptied(vessel, self.context.plant.taker_on(vessel, material))
+        self.context.moved()
 
     def spoil(self, batch: Batch, material: str) -> None:
         batch.expired.append(material)
@@ -159,12 +290,19 @@ class BatchBook(Part):
         batch.warned.append(what)
 
     def release_unload(self, batch: Batch) -> None:
-        self._become(batch, "unloading", unload=self.context.now)
-        self._add_outputs(batch.published, batch.finish_seen or self.context.now)
+        now, lag = self.context.now, self.context.plant.unload_lag(batch.op.task, batch.op.unit)
+        self._become(batch, "unloading", unload=now)
+        batch.empty_by, batch.told, batch.runs = now + lag if lag else None, {}, {}
+        self._add_outputs(batch.published, batch.finish_seen or now)
 
     def unload(self, batch: Batch, time: int) -> None:
-        self._become(batch, "done", unload=time)
-        self._reported(batch, batch.op.outputs)
+        """The unit was empty at that time."""
+        op = batch.op
+        began = (
+            max(op.finish, time - lag) if (lag := self.context.plant.unload_lag(op.task, op.unit)) else time
+        )
+        self._become(batch, "done", unload=op.unload if batch.flow_seen else began)
+        self._reported(batch, self.gives(batch))
         self._end(batch)
 
     def lose(self, batch: Batch, time: int, cause: str) -> None:
@@ -172,6 +310,11 @@ class BatchBook(Part):
         if op.status == "unloading":
             self.withdraw(batch, cause)
             self.cut_short = [*self.cut_short, op.id][-KEPT.cut_short :]
+        for taker in list(self.open.values()):
+            is_open = taker.op.status == "released" and taker.op.id in self.open
+            if is_open and any(lot.maker == op.id and self._is_drawn_down(lot) for lot in taker.drawn):
+                self.withdraw(taker, cause, lapses=True)
+        self.end_load(batch)
         finish = op.finish if batch.op.status == "holding" else max(time, op.start)
         self._become(batch, "lost", finish=finish, unload=max(time, finish), disposed={})
         batch.expired = []
@@ -198,13 +341,15 @@ class BatchBook(Part):
             if op.status == "released":
                 self._become(self.open.pop(op.id), "planned")
                 for lot in each.drawn:
-                    self._stock.add(lot)
+                    self._give_back(lot)
                 self.lapsed |= {op.id: each} if lapses else {}
                 self._withdrawn(each.op)
             else:
                 self._become(each, "holding")
-                for name in op.outputs:
-                    self._stock.draw(name, each.kept(name), first=lot_id(op, name))
+                self._take_outputs_back(each)
+                each.told, each.empty_by = op.targets, None
+            for vessel, run in each.runs.items():
+                self._units.set_run(vessel, run)
             if cause:
                 what = "start" if op.status == "released" else "unload"
                 text = f"Do not {what} {op.id} on {op.unit}: its release is withdrawn, as {cause}."
@@ -232,29 +377,71 @@ class BatchBook(Part):
             batch.released, batch.since = batch.released + by, batch.since + by
             batch.finish_seen = batch.finish_seen and batch.finish_seen + by
             batch.expected_finish = batch.expected_finish and batch.expected_finish + by
+            batch.loaded_by = batch.loaded_by and batch.loaded_by + by
+            batch.empty_by = batch.empty_by and batch.empty_by + by
             batch.drawn = [shifted(lot, by) for lot in batch.drawn]
+            batch.took = [shifted(lot, by) for lot in batch.took]
 
     def _become(self, batch: Batch, status: Status, **fields: Any) -> None:
         assert status in TRANSITIONS[batch.op.status], f"{batch.op.id}: {batch.op.status} to {status}"
         batch.op, batch.since = replace(batch.op, status=status, **fields), self.context.now
 
     def _add_outputs(self, op: Operation, finish_seen: int) -> None:
-        for name in op.outputs:
-            self._stock.receive(lot_id(op, name), name, op.kept(name), op.finish, finish_seen)
+        kept = {name: op.kept(name) for name in op.outputs}
+        for name, quantity in by_store(self.context.plant, kept, op.targets).items():
+            self._stock.receive(lot_id(op, name), name, quantity, op.finish, finish_seen, op.id)
         self.context.moved()
 
-    def _reported(self, batch: Batch, materials: Iterable[str]) -> None:
+    def _take_outputs_back(self, batch: Batch) -> None:
+        for name, quantity in self.gives(batch).items():
+            self._stock.draw(name, quantity, first=lot_id(batch.op, name))
+
+    def _note_fills(self, batch: Batch) -> None:
+        if self.context.plant.flows_throughout((op := batch.op).task, op.unit):
+            routes = batch.published.targets | op.into
+            batch.fills = {vessel: name for name, parts in routes.items() for vessel in parts}
+
+    def _draw_down(self, op: Operation) -> Iterator[Lot]:
+        for name, parts in op.sources.items():
+            for unit, part in parts.items() if self.context.plant.storage[name] == "unit" else ():
+                giver = next((batch for batch in self.in_unit(unit) if name in batch.op.outputs), None)
+                if giver and (part := min(part, giver.op.outputs[name] - giver.given.get(name, 0))) > 0:
+                    giver.given[name], made = giver.given.get(name, 0) + part, giver.op.finish
+                    yield Lot(
+                        id=lot_id(giver.op, name),
+                        material=name,
+                        quantity=part,
+                        made=made,
+                        arrives=made,
+                        usable=made,
+                        maker=giver.op.id,
+                    )
+
+    def _is_drawn_down(self, lot: Lot) -> bool:
+        return self.context.plant.storage[lot.material] == "unit"
+
+    def _give_back(self, lot: Lot) -> None:
+        if not self._is_drawn_down(lot):
+            self._stock.add(lot)
+        elif giver := self.open.get(lot.maker or ""):
+            giver.given[lot.material] -= lot.quantity
+
+    def _reported(self, batch: Batch, stores: Iterable[str]) -> None:
         for other in self.transfer_of(batch):
             other.witnessed = other is not batch
         batch.partners = []
-        for name in materials:
+        for name in stores:
             self._stock.touch(name, self.context.now)
 
     def _end(self, batch: Batch) -> None:
         op = self.ended[batch.op.id] = self.open.pop(batch.op.id).published
-        self.last_unload = max(self.last_unload, op.unload)
+        plant = self.context.plant
+        self.last_unload = max(self.last_unload, emptied(plant, op).time)
+        for unit in batch.fills.keys() - plant.tanks.keys():
+            if not self.in_unit(unit):  # it has been filled for nothing
+                self._units.emptied(unit, plant.taker_on(unit, batch.fills[unit]))
         self._units.emptied(op.unit, op.task)
         self.context.effects.ended.append(op)
         # Nothing waits for it any longer. If its output is missing, the guard will see that.
-        self._happened(("finish", op.id))
-        self._happened(("unload", op.id))
+        for kind in ("finish", "unload", "emptied"):
+            self._happened((kind, op.id))

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from batchpilot.execution.books.stock import shifted
+from batchpilot.execution.books.stores import all_stores, capacity, store, store_of
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import GAUGING, KEPT
 from batchpilot.model.base import InputError, unknown
 from batchpilot.model.flows import Node
 from batchpilot.model.operations import Lot
 from batchpilot.model.plant import Plant
-from batchpilot.model.problem import Problem
+from batchpilot.model.problem import Problem, initial_lots
 from batchpilot.model.tolerances import BOOKED
 
 
@@ -26,19 +27,21 @@ class DeliveryBook(Part):
         """An overdue delivery is assumed to take as long again, so that other work gets ahead of it."""
         return shifted(lot, 2 * max(0, self.context.now - lot.arrives))
 
-    def next_of(self, material: str | None, *, due_now: bool) -> Lot | None:
-        of_material = (lot for lot in self.expected.values() if lot.material == material)
+    def next_of(self, name: str | None, *, due_now: bool) -> Lot | None:
+        """Of a material, or into one store."""
+        of_material = (lot for lot in self.expected.values() if name in (lot.material, store_of(lot)))
         lot = min(of_material, key=lambda lot: lot.arrives, default=None)
         return None if lot and due_now and lot.arrives > self.context.now + GAUGING.due_now else lot
 
-    def announce(self, name: str, material: str, quantity: float, time: int) -> None:
+    def announce(self, name: str, material: str, quantity: float, time: int, tank: str | None) -> None:
         spec, time = self.context.material(material), max(time, self.context.now)
         if name in self.expected or name in self.delivered:
             raise InputError(f"there is a delivery named {name!r} already")
         if spec.unlimited:
             raise InputError(f"{material} is unlimited, so it needs no deliveries")
-        if quantity > spec.tank + BOOKED:
-            raise InputError(f"{quantity:g} of {material} does not fit its tank of {spec.tank:g}")
+        tank = self.context.plant.tank_for(material, tank)
+        if quantity > (room := capacity(self.context.plant, store(material, tank))) + BOOKED:
+            raise InputError(f"{quantity:g} of {material} does not fit its tank of {room:g}")
         self.expected[name] = Lot(
             id=name,
             material=material,
@@ -46,6 +49,7 @@ class DeliveryBook(Part):
             made=time,
             arrives=time,
             usable=time + spec.quarantine,
+            tank=tank,
         )
 
     def cancel(self, name: str) -> Lot:
@@ -77,9 +81,10 @@ class DeliveryBook(Part):
             if lot != before.get(name) and (name in self.expected or lot.arrives >= self.context.now):
                 self.expected[name] = lot
         if old:
-            limited = {name for name, spec in self.context.plant.materials.items() if not spec.unlimited}
-            self.expected = {name: lot for name, lot in self.expected.items() if lot.material in limited}
+            stores = set(all_stores(self.context.plant))
+            self.expected = {name: lot for name, lot in self.expected.items() if store_of(lot) in stores}
 
     def _booked(self, plant: Plant) -> dict[str, Lot]:
         lots = Problem.at_origin(plant, (), self.context.origin).lots
-        return {lot.id: lot for lot in lots if lot.id != f"initial {lot.material}"}
+        initial = {lot.id for lot in initial_lots(plant, self.context.origin)}
+        return {lot.id: lot for lot in lots if lot.id not in initial}

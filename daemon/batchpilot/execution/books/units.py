@@ -1,14 +1,25 @@
-"""The condition of each unit: what it last held, its repairs and its maintenance."""
+"""The condition of each unit and shared tank: what it last held, its repairs and its maintenance."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from batchpilot.execution.context import Context, Part
 from batchpilot.execution.parameters import FLAPPING, WARNINGS
 from batchpilot.model.base import InputError, unknown
 from batchpilot.model.calendar import Calendar
 from batchpilot.model.operations import Outage
-from batchpilot.model.problem import Booking, LastUse
+from batchpilot.model.problem import Booking, LastUse, Problem, Run
 from batchpilot.model.times import NEVER
+
+
+class Claim(NamedTuple):
+    """A vessel is to be taken for a task, or a material, after a cleaning of that length."""
+
+    vessel: str
+    holds: str
+    batch: str  # whose flow takes it
+    cleaning: int = 0
+    until: int = 0  # when it is expected to be free again
 
 
 @dataclass(slots=True, kw_only=True)
@@ -21,6 +32,8 @@ class UnitState:
     unreachable: bool = False
     foreign: bool = False  # busy with work that is not ours
     owed: list[str] = field(default_factory=list)  # types of event that were inferred, and may yet come
+    run: Run | None = None  # only with a periodic cleaning
+    holds: str | None = None  # in a shared tank, from the first flow in until the last has gone
 
 
 @dataclass(kw_only=True)
@@ -54,12 +67,37 @@ class UnitBook(Part):
         # Cleaning counts from when we heard, so that a sender's slow clock cannot shorten it.
         self[name].last_use = LastUse(task, self.context.now)
 
+    def hold(self, tank: str, material: str | None) -> None:
+        state = self[tank]
+        if state.holds and material is None:
+            self.emptied(tank, state.holds)
+            self.context.note(f"{tank} is empty")
+        state.holds = material
+
+    def take(self, claim: Claim) -> Run | None:
+        """Counts a batch towards the periodic cleaning. Returns the count as it was."""
+        state, rule = self[claim.vessel], self.context.plant.vessel(claim.vessel).clean_every
+        before = state.run
+        if rule:
+            run = None if claim.cleaning >= rule.duration else before
+            state.run = Run(run.batches + 1, run.since) if run else Run(1, self.context.now)
+        return before
+
+    def set_run(self, name: str, run: Run | None) -> None:
+        self[name].run = run
+
+    def begin(self, origin: Problem) -> None:
+        for name, state in self.states.items():
+            state.last_use, state.run = origin.last_use.get(name), origin.runs.get(name)
+
     def clean(self, name: str, length: int) -> None:
-        """Begins a cleaning that takes shared resources."""
-        unit, now = self[name], self.context.now
+        """Begins a cleaning that has a time of its own."""
+        unit, now, rule = self[name], self.context.now, self.context.plant.vessel(name).clean_every
+        if rule and length >= rule.duration:
+            unit.run = None
         if unit.last_use:
             unit.last_use = LastUse(unit.last_use.task, now + length, length)
-        uses = self.context.plant.unit(name).cleaning_resources.items()
+        uses = self.context.plant.vessel(name).cleaning_resources.items()
         self.bookings = [
             *(b for b in self.bookings if b.until > now),
             *(Booking(*use, now + length) for use in uses),
@@ -144,17 +182,21 @@ class UnitBook(Part):
 
     def refit(self) -> None:
         plant, self._calendar = self.context.plant, None
-        self.states = {name: self.states.get(name) or UnitState() for name in plant.unit_names}
+        self.states = {name: self.states.get(name) or UnitState() for name in plant.vessel_names}
         self.bookings = [booking for booking in self.bookings if booking.resource in plant.resources]
         self.maintenance = {name: w for name, w in self.maintenance.items() if w.unit in self.states}
-        for unit in self.states.values():
-            if unit.last_use and unit.last_use.task not in plant.tasks:
+        for name, unit in self.states.items():
+            known = plant.tanks[name].materials if name in plant.tanks else plant.tasks
+            if unit.last_use and unit.last_use.task not in known:
                 unit.last_use = None
+            unit.holds = unit.holds if unit.holds in known else None
 
     def shift(self, by: int) -> None:
         for unit in self.states.values():
             if last := unit.last_use:
                 unit.last_use = replace(last, free_from=last.free_from + by)
+            if run := unit.run:
+                unit.run = replace(run, since=run.since + by)
             if repair := unit.repair:
                 unit.repair = replace(
                     repair, start=repair.start + by, end=repair.end + by * (repair.end < NEVER)

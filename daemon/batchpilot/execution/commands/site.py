@@ -11,6 +11,7 @@ from batchpilot.execution.telemetry.readings import Readings
 from batchpilot.model import commands
 from batchpilot.model.base import InputError, unknown
 from batchpilot.model.operations import Outage
+from batchpilot.model.times import NEVER
 
 
 def maintenance(books: Books, unit: str, start: int, end: int) -> Outage:
@@ -36,7 +37,7 @@ class SiteCommands:
 
     def add_delivery(self, command: commands.AddDelivery) -> str:
         name = command.delivery or command.id
-        self.books.deliveries.announce(name, command.material, command.quantity, command.time)
+        self.books.deliveries.announce(name, command.material, command.quantity, command.time, command.tank)
         self.requests.need_repair(f"a delivery of {command.material} was announced")
         return f"Delivery {name} is expected {self.context.clock(command.time)}."
 
@@ -59,7 +60,7 @@ class SiteCommands:
             raise InputError(f"{pinned.id} is pinned on {pinned.unit} at {self.context.clock(pinned.start)}")
         self.books.units.book_maintenance(name, window)
         self.context.note(reason := f"maintenance of {window.unit} added")
-        if self.requests.search or hit:
+        if self.requests.search or hit or self._is_taken(window):
             self.requests.need_repair(reason)
         return f"Maintenance {name} is booked on {window.unit}."
 
@@ -92,6 +93,17 @@ class SiteCommands:
     def resume(self, _: commands.Resume) -> str:
         self.plan.pause(False)
         return "Releasing goes on."
+
+    def _is_taken(self, window: Outage) -> bool:
+        """By a flow, or as a shared tank."""
+        progress = self.plan.progress
+        for stay in progress.steps.stays.get(window.unit, ()) if self.context.plant.is_routed else ():
+            start = min((progress.times[step] for step in stay.begins), default=0)
+            if start < window.end and window.start < max(
+                (progress.times[s] for s in stay.ends), default=NEVER
+            ):
+                return True
+        return False
 
     def _eased(self, reason: str) -> None:
         self.context.note(reason)

@@ -66,7 +66,10 @@ class Trials:
         start = op.start if command.start is None else command.start
         if command.start is not None and start < self.context.now:
             raise InputError(f"{clock(start)} is in the past")
-        if self.books.units.calendar.earliest_start(op.unit, op.task, start, op.finish - op.start) != start:
+        if (
+            self.books.units.calendar.earliest_start(op.unit, op.task, start, self.context.duration(op))
+            != start
+        ):
             raise InputError(f"{op.unit} is closed or under maintenance while {op.id} would run")
         for other in self.predictor.unreleased():
             clash = other.start < start + op.finish - op.start and start < other.finish

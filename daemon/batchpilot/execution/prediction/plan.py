@@ -50,8 +50,8 @@ class PlanInForce(Part):
         self.withdrawn[op.id] = op
         if not self.progress.to_start(op.id):
             # The plan took it as under way. If its output is missed, the guard will see that.
-            self.happened(("finish", op.id))
-            self.happened(("unload", op.id))
+            for kind in ("loaded", "finish", "unload", "emptied"):
+                self.happened((kind, op.id))
 
     def pin(self, name: str, start: int) -> None:
         self.pins[name] = start
@@ -108,4 +108,9 @@ def highest_numbers(used: dict[str, int], operations: Iterable[Operation]) -> di
 
 def _exists(plant: Plant, op: Operation) -> bool:
     task = plant.tasks.get(op.task)
-    return task is not None and op.unit in task.units and {*op.inputs, *op.outputs} <= plant.materials.keys()
+    return (
+        task is not None
+        and op.unit in task.units
+        and op.places <= {*plant.vessel_names}
+        and {*op.inputs, *op.outputs} <= plant.materials.keys()
+    )

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field, replace
 
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.parameters import REPLANNING
+from batchpilot.execution.prediction.cleaning import Cleanings
 from batchpilot.execution.prediction.plan import PlanInForce, with_pins
 from batchpilot.execution.prediction.progress import Progress
+from batchpilot.model.flows import emptied
 from batchpilot.model.operations import Operation
 from batchpilot.model.times import NEVER, Span
 from batchpilot.network.earliest import earliest_times
 from batchpilot.network.rules import Limits, Network, waiting_limits
-from batchpilot.network.steps import OperationSteps
+from batchpilot.network.steps import OperationSteps, StaySteps
 
 
 @dataclass
@@ -26,8 +28,16 @@ class Prediction:
 
     def update(self, *, strictly: bool = False) -> None:
         network = self.network(0 if strictly else self.books.context.policy.zero_wait_lead)
-        times = earliest_times(network).times
-        self.progress.set_times(self._fresher(network, times) or times)
+        times, added = earliest_times(network).times, list[str]()
+        for _ in range(REPLANNING.most_cleanings):
+            if not self.cleanings.add_periodic(network, times, added):
+                break
+            times = earliest_times(network).times
+        self.progress.set_times(self._fresher(network, times) or times, added)
+
+    @property
+    def cleanings(self) -> Cleanings:
+        return Cleanings(self.books, self.progress)
 
     def network(self, lead: float | None) -> Network:
         books, progress, steps = self.books, self.progress, self.progress.steps
@@ -38,26 +48,37 @@ class Prediction:
         network = Network(
             now=now, calendar=books.units.calendar, arcs=steps.arcs, successors=steps.successors, known=known
         )
+        happened, plant = progress.baseline.happened, books.context.plant
+        out = {*happened.get("unload", ()), *(n for n, b in batches.items() if b.op.status == "unloading")}
+        begun = [("start", name) for name in (*batches, *happened.get("start", ()))]
+        begun += [("unload", name) for name in out] if plant.tanks else []
+        network.begun = {step for node in begun if (step := steps.step_of.get(node)) is not None}
         for name in batches.keys() & steps.operations.keys():
-            op, own = batches[name].op, steps.operations[name]
-            network.wait(own.start if op.status == "released" else None, op.start)
+            batch, own = batches[name], steps.operations[name]
+            network.wait(own.start if batch.op.status == "released" else None, batch.op.start)
+            network.wait(steps.step_of.get(("loaded", name)), batch.loaded_by or now)
             if known[own.finish] is None:
-                known[own.finish] = max(now, op.finish)
+                known[own.finish] = max(now, batch.op.finish)
+            if batch.op.status == "unloading" and batch.empty_by and known[own.unload] is None:
+                is_alone = len(steps.events[own.unload]) == 1
+                known[own.unload] = batch.op.unload if is_alone else None
+            if batch.op.status == "unloading" and batch.empty_by and own.emptied != own.unload:
+                network.wait(own.emptied, batch.empty_by)
         overdue = {batch.op.id: expected for batch, expected in books.batches.unanswered()}
-        self._wait_for_units(network, overdue)
+        self.cleanings.wait_for_vessels(network, overdue)
         self._wait_for_unloads(network, overdue)
         for name, time in self.pins.items():
             network.wait(steps.step_of.get(("start", name)), time)
         for name, lot in books.deliveries.expected.items():
             network.wait(steps.step_of.get(("arrive", name)), books.deliveries.estimate(lot).arrives)
-        happened = progress.baseline.happened
-        begun = {*batches, *happened.get("start", ())}
-        out = {*happened.get("unload", ()), *(n for n, b in batches.items() if b.op.status == "unloading")}
         if lead not in self._limits:
             self._limits[lead] = waiting_limits(books.context.plant, steps, lead)
         network.limits = self._limits[lead]
-        network.begun = {step for name in begun if (step := steps.step_of.get(("start", name))) is not None}
-        network.add_rules(books.context.plant, steps, out)
+        network.add_rules(plant, steps, out)
+        if plant.timetabled:
+            working = (b.op for b in batches.values() if b.op.status in ("released", "running"))
+            busy = [replace(op, finish=max(op.finish, now)) for op in working]
+            network.add_under_way(plant, busy, books.units.bookings)
         return network
 
     def head(self, unit: str) -> OperationSteps | None:
@@ -72,35 +93,30 @@ class Prediction:
             if op.status != "unloading":
                 unload = max(op.finish, times[own.unload] if own and times[own.unload] < NEVER else op.unload)
                 op = op if unload == op.unload else replace(op, unload=unload)
+                if own and own.tanks and not batch.fills:
+                    op = replace(op, tank_cleaning=self.tank_cleaning(own))
             yield op
 
     def planned(self) -> Iterator[Operation]:
         """Unit by unit, all that is not released. What waits for a repair of unknown length is left out."""
-        occupants = {op.unit: op for op in self.under_way()}
-        for unit, queue in self.progress.queues.items():
-            before = occupants.get(unit)
+        for queue in self.progress.queues.values():
             for each in queue:
                 if each.op.id not in self.books.batches.open and self.progress.times[each.unload] < NEVER:
-                    yield (before := self.timed(each, before))
+                    yield self.timed(each)
 
-    def timed(self, own: OperationSteps, before: Operation | None) -> Operation:
-        """A planned operation with its predicted times. `before` is open, and precedes it on its unit."""
+    def timed(self, own: OperationSteps) -> Operation:
+        """A planned operation with its predicted times."""
         assert own.start is not None
         op, times = self._shown.get(own.op.id, own.op), self.progress.times
-        start, unload, pinned, cleaning = times[own.start], times[own.unload], op.id in self.pins, None
-        if own.stay.cleaning:
-            last = self.books.units[op.unit].last_use
-            free = before.unload if before else last.free_from if last else self.books.context.now
-            begins = free if own.stay.clean is None else times[own.stay.clean]
-            cleaning = Span(begins, begins + own.stay.cleaning)
-        finish = start + own.duration
-        if (start, finish, unload, cleaning, pinned) != (
-            op.start,
-            op.finish,
-            op.unload,
-            op.cleaning,
-            op.pinned,
-        ):
+        start, unload, pinned = times[own.start], times[own.unload], op.id in self.pins
+        finish = (
+            self.books.units.calendar.finish(op.unit, op.task, start, own.duration)
+            if self.books.context.plant.tasks[op.task].pausable
+            else start + own.duration
+        )
+        cleaning, tanks = self._cleaning(own.stay), self.tank_cleaning(own) if own.tanks else {}
+        was = (op.start, op.finish, op.unload, op.cleaning, op.tank_cleaning, op.pinned)
+        if (start, finish, unload, cleaning, tanks, pinned) != was:
             op = self._shown[op.id] = Operation(
                 id=op.id,
                 task=op.task,
@@ -113,15 +129,30 @@ class Prediction:
                 unload=unload,
                 cleaning=cleaning,
                 pinned=pinned,
+                sources=op.sources,
+                targets=op.targets,
+                into=op.into,
+                tank_cleaning=tanks,
             )
         return op
 
+    def _cleaning(self, stay: StaySteps) -> Span | None:
+        if not (stay.cleaning or self.progress.baseline.more_cleanings):
+            return None
+        cleanings = self.cleanings
+        length = cleanings.length(stay)
+        return Span(begins := cleanings.begins(stay), begins + length) if length else None
+
+    def tank_cleaning(self, own: OperationSteps) -> dict[str, Span]:
+        return {stay.stay.vessel: span for stay in own.tanks if (span := self._cleaning(stay))}
+
     def end(self) -> int:
         times = self.progress.times
-        ends = [self.books.batches.last_unload, *(op.unload for op in self.under_way())]
+        plant = self.books.context.plant
+        ends = [self.books.batches.last_unload, *(emptied(plant, op).time for op in self.under_way())]
         for queue in self.progress.queues.values():
             ends.append(
-                next((times[each.unload] for each in reversed(queue) if times[each.unload] < NEVER), 0)
+                next((times[each.emptied] for each in reversed(queue) if times[each.unload] < NEVER), 0)
             )
         return max(ends)
 
@@ -131,29 +162,12 @@ class Prediction:
             return state.closed if state.status == "shipped" else None
         return None if step is None or self.progress.times[step] >= NEVER else self.progress.times[step]
 
-    def _wait_for_units(self, network: Network, overdue: dict[str, int]) -> None:
-        """What the plan does not know: each unit as it is now."""
-        context = self.books.context
-        occupants = {batch.op.unit: batch.op for batch in self.books.batches.open.values()}
-        for name, unit in self.books.units.states.items():
-            if (following := self.head(name)) is None:
-                continue
-            if op := occupants.get(name):
-                free = max(overdue.get(op.id, context.now), op.finish)
-                cleaning = context.plant.changeover(name, op.task, following.op.task)
-            elif last := unit.last_use:
-                needed = context.plant.changeover(name, last.task, following.op.task)
-                free, cleaning = last.free_from, needed if needed > last.cleaned else 0
-            else:
-                continue
-            network.wait(following.stay.clean, free)
-            network.wait(following.start, free + cleaning)
-
     def _wait_for_unloads(self, network: Network, overdue: dict[str, int]) -> None:
         """An overdue unload holds up its lots, whether or not the plan took it as made."""
         steps, batches = self.progress.steps, self.books.batches
         for name, expected in overdue.items():
-            network.wait(steps.step_of.get(("unload", name)), expected)
+            for kind in ("unload", "emptied"):
+                network.wait(steps.step_of.get((kind, name)), expected)
             for lot in batches.lots_from(batches.open[name]):
                 for step in self.progress.open_after(("arrive", lot.id)):
                     network.wait(step, expected)

@@ -16,6 +16,7 @@ class Baseline:
     plan: Plan
     happened: dict[str, dict[str, int]] = field(default_factory=dict)  # by a node's kind and key
     times: list[int] = field(default_factory=list)  # of its steps, as last predicted
+    more_cleanings: list[str] = field(default_factory=list)  # periodic ones that those times called for
 
 
 class Progress:
@@ -49,8 +50,8 @@ class Progress:
     def times(self) -> list[int]:
         return self.baseline.times
 
-    def set_times(self, times: list[int]) -> None:
-        self.baseline.times = times
+    def set_times(self, times: list[int], more_cleanings: list[str]) -> None:
+        self.baseline.times, self.baseline.more_cleanings = times, more_cleanings
 
     def when(self, node: Node) -> int | None:
         of_kind = self.baseline.happened.get(node[0])

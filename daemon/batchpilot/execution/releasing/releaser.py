@@ -3,14 +3,19 @@
 from dataclasses import dataclass, replace
 
 from batchpilot.execution.books.books import Books
+from batchpilot.execution.books.stores import material_in
+from batchpilot.execution.books.units import Claim
 from batchpilot.execution.context import Context
 from batchpilot.execution.messages import Told
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.predictor import Predictor
-from batchpilot.execution.releasing.guard import Obstacle, Transfer, obstacle
+from batchpilot.execution.releasing.guard import obstacle
+from batchpilot.execution.releasing.transfer import Obstacle, Transfer
 from batchpilot.execution.replanning.requests import Requests
-from batchpilot.model.flows import Node
+from batchpilot.model.flows import Node, emptied
 from batchpilot.model.operations import Operation
+from batchpilot.model.times import NEVER
+from batchpilot.network.steps import StaySteps
 
 
 @dataclass
@@ -25,6 +30,7 @@ class Releaser:
         """Predicts, and releases all that is due."""
         progress = self.plan.progress
         while True:
+            self.books.vessels.settle()
             self.predictor.current.update()
             if self._keep_clear_of_maintenance():
                 continue
@@ -66,21 +72,19 @@ class Releaser:
 
     def _keep_clear_of_maintenance(self) -> bool:
         """Whether a start was taken back, since its batch would now have to wait in the unit too long."""
+        calendar = self.books.units.calendar
         for op in list(self.predictor.current.under_way()):
-            outage = self.books.units.calendar.outage_during(op.unit, self.context.now, op.unload)
-            if outage is None or op.status == "unloading":
+            batch, until = self.books.batches.open[op.id], emptied(self.context.plant, op).time
+            blocked = (
+                v for v in (op.unit, *batch.fills) if calendar.outage_during(v, self.context.now, until)
+            )
+            if op.status == "unloading" or (vessel := next(blocked, None)) is None:
                 continue
-            if op.status == "released" and self.books.batches.can_lapse(
-                batch := self.books.batches.open[op.id]
-            ):
-                self.books.batches.withdraw(
-                    batch, f"it would be in {op.unit} during maintenance", lapses=True
-                )
+            if op.status == "released" and self.books.batches.can_lapse(batch):
+                self.books.batches.withdraw(batch, f"it would be in {vessel} during maintenance", lapses=True)
                 self.requests.need_repair(f"the release of {op.id} is withdrawn")
                 return True
-            text = (
-                f"{op.id} will be in {op.unit} until {self.context.clock(op.unload)}, into its maintenance."
-            )
+            text = f"{op.id} will be in {vessel} until {self.context.clock(until)}, into its maintenance."
             self.context.alert("maintenance_blocked", op.id, text)
         return False
 
@@ -88,7 +92,7 @@ class Releaser:
         """With no sound plan, a batch might find no taker: its order is gone, or it cannot be stored."""
         outputs = (self.context.plant.materials[name] for name in op.outputs)
         unstable = any(spec.shelf_life is not None or not spec.tank for spec in outputs)
-        return unstable or op.task not in self.books.orders.wanted_tasks()
+        return unstable or bool(op.targets) or op.task not in self.books.orders.wanted_tasks()
 
     def _due(self) -> list[int]:
         progress = self.plan.progress
@@ -103,24 +107,44 @@ class Releaser:
         for kind, key in self._open_events(step):
             batch = self.books.batches.open.get(key)
             if kind == "start" and batch is None:
-                transfer.starts.append(self.predictor.current.timed(operations[key], None))
+                transfer.starts.append(self.predictor.current.timed(operations[key]))
             elif kind == "unload" and batch and batch.op.status != "unloading":
                 transfer.unloads.append(batch)
-            elif kind == "clean":
-                transfer.cleanings.append(operations[key].op)
+            elif kind.startswith("clean"):
+                stays = (operations[key].stay, *operations[key].tanks)
+                transfer.cleanings += [self._claim(stay, key) for stay in stays if stay.clean == step]
             elif kind == "ship":
                 transfer.shipments.append(
                     self.books.orders.still_wanted(self.plan.baseline.plan.shipments[int(key)])
                 )
+        moving = {op.id for op in (*transfer.starts, *(batch.op for batch in transfer.unloads))}
+        for stay in self.plan.progress.steps.beginning.get(step, ()):
+            flows = [key for _, (kind, key) in stay.stay.begins if key in moving]
+            if flows and not self._is_taken_for(stay):
+                transfer.claims.append(self._claim(stay, flows[0]))
         return transfer
+
+    def _is_taken_for(self, stay: StaySteps) -> bool:
+        """Whether a flow of that stay has begun."""
+        vessel, vessels = stay.stay.vessel, self.books.vessels
+        return (
+            stay.stay.holds in vessels.contents(vessel)
+            if stay.stay.in_tank
+            else bool(vessels.filling(vessel))
+        )
+
+    def _claim(self, stay: StaySteps, batch: str) -> Claim:
+        until = max((self.plan.progress.times[step] for step in stay.ends), default=0)
+        cleaning = self.predictor.current.cleanings.length(stay)
+        return Claim(stay.stay.vessel, stay.stay.holds, batch, cleaning, until if until < NEVER else 0)
 
     def _has_work(self, step: int) -> bool:
         """Whether the step is ours to move on, rather than the plant's to report."""
         events = self._open_events(step)
         kinds = {kind for kind, _ in events}
         if kinds == {"discard"}:
-            return events[0][1] not in self.books.stock.spoiled
-        if kinds & {"finish", "arrive"}:
+            return events[0][1] not in map(material_in, self.books.stock.spoiled)
+        if kinds & {"finish", "arrive", "loaded", "emptied"}:
             return False
         return (kinds == {"ship"} or self._transfer(step).needs_people) and self.hindrance(step) is None
 
@@ -141,12 +165,14 @@ class Releaser:
     def _release(self, transfer: Transfer) -> None:
         batches, units = self.books.batches, self.books.units
         self.requests.plan_works()
-        for op in transfer.cleanings:
-            units.clean(op.unit, self.plan.progress.steps.operations[op.id].stay.cleaning)
-            self.plan.happened(("clean", op.id))
-        started = batches.release(transfer.unloads, transfer.starts, transfer.shipments)
+        for claim in transfer.cleanings:
+            units.clean(claim.vessel, claim.cleaning)
+            in_tank = claim.vessel in self.context.plant.tanks
+            self.plan.happened((f"clean {claim.vessel}" if in_tank else "clean", claim.batch))
+        started = batches.release(transfer.unloads, transfer.starts, transfer.shipments, transfer.claims)
         if self.context.policy.assume_transfers:
-            for batch in transfer.unloads:
+            # One that takes time is over when that has passed.
+            for batch in (batch for batch in transfer.unloads if not batch.empty_by):
                 units.set_owed(batch.op.unit, "operation_unloaded")
                 batches.unload(batch, self.context.now)
             for batch in started:

@@ -86,7 +86,7 @@ class Adoption:
                 if batch and quantity > batch.op.disposed.get(name, 0) + BOOKED:
                     text = f"Dump {quantity:g} of {name} when {op.id} leaves {op.unit}: nothing can take it."
                     self.context.alert("disposal", op.id, text)
-        self.replanner.take_over_disposals(progress)
+        self.replanner.take_over_unloads(progress)
         books.orders.leave_out(plan.left_out)
         self.plan.adopt(progress, before, lower_bound)
         self.predictor.current.update()
@@ -145,6 +145,7 @@ class Adoption:
             (old.overstay - new.overstay, margin),
             (old.pin_delay - new.pin_delay, margin),
             (old.lateness - new.lateness, margin),
+            (old.stale - new.stale, BOOKED),
             (old.length - new.length, margin),
         ):
             if gain > needed or gain < 0:

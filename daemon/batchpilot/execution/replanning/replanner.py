@@ -36,14 +36,14 @@ class Replanner:
         except Unfit:
             self.requests.need_repair(reason)
             return
-        self.take_over_disposals(progress)
+        self.take_over_unloads(progress)
         if rest.left_out and self.requests.phase == "settled":
             self.requests.wish_better(reason)
 
-    def take_over_disposals(self, progress: Progress) -> None:
+    def take_over_unloads(self, progress: Progress) -> None:
         for name, batch in self.books.batches.open.items():
             if batch.op.status != "unloading" and (own := progress.steps.operations.get(name)):
-                self.books.batches.dispose(batch, own.op.disposed)
+                self.books.batches.follow(batch, own.op)
 
     def review(self, end: int) -> None:
         """What follows from new predictions: late orders, and the requests that are due."""

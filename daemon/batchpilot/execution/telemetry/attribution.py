@@ -14,7 +14,8 @@ from batchpilot.model.base import InputError
 from batchpilot.model.operations import Operation
 
 Later = (
-    events.OperationProgress
+    events.OperationLoaded
+    | events.OperationProgress
     | events.OperationFinished
     | events.OperationUnloaded
     | events.OperationHeld
@@ -44,6 +45,8 @@ class Attribution:
     def of(self, event: events.OperationStarted | Later) -> Operation | None:
         if event.unit is not None:
             self.units[event.unit]  # raises for one that the plant does not have
+            if event.unit in self.context.plant.tanks:
+                raise InputError(f"{event.unit} is a tank, and runs no batches")
         if event.operation is not None:
             return self._named(event.operation)
         if event.unit is None:
@@ -111,7 +114,7 @@ class Attribution:
                 return last
             raise Stray(unit, f"{event.type} for {unit}, which holds no batch")
         batch = held[0] if event.type == "operation_unloaded" else held[-1]
-        if event.type in ("operation_progress", "operation_held", "operation_resumed"):
+        if event.type in ("operation_loaded", "operation_progress", "operation_held", "operation_resumed"):
             time, begun = (
                 senders.sent_at(event),
                 senders.last(unit, "operation_started", batch.released - CLOCKS.worst_skew),

@@ -44,10 +44,11 @@ class Breakdowns:
         self.units.fail(name, time, end)
         for batch in held:
             self._clear(batch, time)
+        touched = self._cut_flows(name)
         queue = self.plan.progress.queues.get(name, [])
         for pinned in [each.op.id for each in queue if each.op.id in self.plan.pins and end == NEVER]:
             self.plan.unpin(pinned, f"{name} has failed")
-        if held or queue or self.requests.search:
+        if held or touched or queue or name in context.plant.tanks or self.requests.search:
             self.requests.need_repair(f"{name} failed")
 
     def restored(self, event: events.UnitRestored) -> None:
@@ -130,6 +131,23 @@ class Breakdowns:
         self.context.note(f"the repair of {name} has a new estimate")
         if expected == NEVER:
             self.requests.need_repair(f"the repair of {name} has an estimate")
+
+    def _cut_flows(self, vessel: str) -> bool:
+        """Of the batches in other units. A failed tank's contents go when the books are settled."""
+        plant, cause, touched = self.context.plant, f"{vessel} failed", False
+        for batch in list(self.batches.open.values()):
+            op = batch.op
+            if op.id not in self.batches.open or (vessel not in op.places and vessel not in batch.fills):
+                continue
+            is_instant = op.status == "unloading" and not (batch.fills or batch.empty_by)
+            goes_there = any(vessel in parts for parts in op.targets.values())
+            uses_it = vessel in plant.tanks or vessel in batch.fills
+            if not batch.witnessed and ((op.status == "released" and uses_it) or (is_instant and goes_there)):
+                self.batches.withdraw(batch, cause, lapses=True)
+            elif vessel in batch.fills and op.status != "unloading":
+                self.batches.cut_off(batch, vessel)
+            touched = True
+        return touched
 
     def _clear(self, batch: Batch, time: int) -> None:
         """A transfer that nobody has reported was not made; one that a partner has reported was."""

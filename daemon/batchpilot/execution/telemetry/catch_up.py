@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.books.books import Books
+from batchpilot.execution.books.stores import by_store, fitted, label, material_in, store
+from batchpilot.execution.books.units import Claim
 from batchpilot.execution.context import Context
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.replanning.requests import Requests
@@ -30,8 +32,14 @@ class CatchUp:
             self._infer(batch, "start")
             self.to_running(batch)
         for other in list(self.books.batches.open.values()):
-            if other.op.status == "unloading" and batch.op.id in other.partners:
+            if other.op.status != "unloading" or batch.op.id not in other.partners:
+                continue
+            if not other.flow_seen:
                 self.infer_end(other, batch.op.start)
+            elif (other.empty_by or 0) <= self.context.now:
+                # Its report may well come second, if the flow has only now ended.
+                self._infer(other, "unload", quietly=batch.loading)
+                self.to_done(other, self.context.now)
         if batch.op.status == "running":
             self.books.batches.finish(batch, max(time, batch.op.start))
 
@@ -60,12 +68,15 @@ class CatchUp:
             elif other.op.id in batches.open:
                 self.infer_end(other, time)
         in_turn, gone, expired = unit == op.unit and not lapsed, {}, []
-        for name in filter(self.books.stock.lots.__contains__, op.inputs):
-            meant = [lot for lot in lapsed.drawn if lot.material == name] if lapsed else []
+        for name in filter(self.books.stock.lots.__contains__, batches.takes(op)):
+            meant = [lot for lot in lapsed.drawn if store(lot.material, lot.tank) == name] if lapsed else []
             gone[name], too_old = self._source(op, name, meant, time, dated)
-            expired += [name] if too_old else []
+            expired += [material_in(name)] if too_old else []
         in_turn &= self.plan.progress.is_ready(("start", op.id)) and not any(gone.values())
+        self._infer_finishes(op, time)
+        is_new_use = not self.books.vessels.filling(unit)
         batch = batches.release_start(replace(op, unit=unit, status="planned", cleaning=None), gone)
+        batches.count(batch, [Claim(unit, op.task, op.id)] if is_new_use else [])
         batches.start(batch, time, expired)
         self.books.units.set_foreign(unit, False)
         how = "after its release was withdrawn" if lapsed else "early" if in_turn else "out of turn"
@@ -77,8 +88,9 @@ class CatchUp:
 
     def count_once(self, op: Operation, dated: int | None) -> None:
         """Its outputs have just been booked, though a gauge may have shown them before."""
-        for name in op.outputs:
-            if seen := self.books.gauges.explain(name, op.kept(name), dated):
+        kept = {name: op.kept(name) for name in op.outputs}
+        for name, quantity in by_store(self.context.plant, kept, op.targets).items():
+            if seen := self.books.gauges.explain(name, quantity, dated):
                 self.books.stock.draw(name, seen, first=self.books.gauges.corrections[name].lot)
 
     def _source(
@@ -88,7 +100,11 @@ class CatchUp:
 
         `meant` are the lots that a lapsed release was for.
         """
-        stock, quantity, spec = self.books.stock, op.inputs[name], self.context.plant.materials[name]
+        stock, quantity, spec = (
+            self.books.stock,
+            self.books.batches.takes(op)[name],
+            self.context.material(material_in(name)),
+        )
         gone = -self.books.gauges.explain(name, -quantity, dated)
         since_expired = sum(lot.quantity for lot in meant if stock.last_use(lot) < self.context.now)
         gone += stock.take_spoiled(name, min(since_expired, quantity - gone))
@@ -96,21 +112,34 @@ class CatchUp:
         if (short := quantity - gone - stock.booked(name)) <= BOOKED:
             return gone, any(stock.last_use(lot) < time for lot in meant)
         if (unknown := short - stock.take_spoiled(name, short)) > BOOKED:
-            text = f"{op.id} took {unknown:g} more {name} than the books hold. Measure it."
-            self.context.alert("stock_short", name, text)
+            text = f"{op.id} took {unknown:g} more {label(name)} than the books hold. Measure it."
+            self.context.alert("stock_short", material_in(name), text)
         return gone + short, bool(spec.shelf_life) and spec.when_expired == "write-off"
 
     def _infer_supply(self, op: Operation, name: str, quantity: float, time: int, as_planned: bool) -> None:
         """What the tank cannot have given came straight from a unit."""
         step_of = self.plan.progress.steps.step_of
         step = step_of.get(("start", op.id), -1) if as_planned else -1
-        givers = [b for b in self.books.batches.open.values() if b.kept(name) and b.op.status != "unloading"]
+        batches = self.books.batches
+        givers = [
+            b for b in batches.open.values() if batches.gives(b).get(name) and b.op.status != "unloading"
+        ]
         for giver in sorted(givers, key=lambda b: step_of.get(("unload", b.op.id)) != step):
             intended = step_of.get(("unload", giver.op.id)) == step and giver.op.status == "running"
             if self.books.stock.level(name) < quantity - BOOKED and (
                 giver.op.status == "holding" or intended
             ):
                 self.infer_end(giver, time)
+
+    def _infer_finishes(self, op: Operation, time: int) -> None:
+        """A batch that is drawn down has finished."""
+        for name, parts in op.sources.items():
+            for giver in (
+                b for unit in parts for b in self.books.batches.in_unit(unit) if name in b.op.outputs
+            ):
+                if self.context.plant.storage[name] == "unit" and giver.finish_seen is None:
+                    self._infer(giver, "finish")
+                    self.to_holding(giver, time)
 
     def _fill_lorries(self, batch: Batch) -> None:
         """What did not fit the tank has gone where it was to go, whatever orders and plans say since."""
@@ -120,18 +149,30 @@ class CatchUp:
         for lorry in (lorry for lorry in batch.lorries if lorry.order in books.orders.states):
             first = next((part.order for part in pending if part.material == lorry.material), None)
             as_planned = any(other.order == first for other in batch.lorries)
-            if quantity := min(lorry.quantity, books.excess(lorry.material, shipping=as_planned)):
+            if quantity := min(lorry.quantity, books.excess(books.store_for(lorry), shipping=as_planned)):
                 books.ship(replace(lorry, quantity=quantity, time=self.context.now))
                 self.requests.cast_doubt(f"{quantity:g} of {lorry.material} went straight to {lorry.order}")
 
-    def _infer(self, batch: Batch, what: str) -> None:
+    def _infer(self, batch: Batch, what: str, *, quietly: bool = False) -> None:
         op, units = batch.op, self.books.units
         units.set_owed(op.unit, *units[op.unit].owed, f"operation_{what}ed")
         text = f"{op.unit} did not report the {what} of {op.id}; it is taken as done."
-        self.context.alert("report_missing", op.unit, text)
+        if not quietly:
+            self.context.alert("report_missing", op.unit, text)
 
     def _unload_unasked(self, batch: Batch, dated: int | None) -> None:
         op, in_turn = batch.op, self.plan.progress.is_ready(("unload", batch.op.id))
+        plant = self.context.plant
+        # It went where it was last told to, or else into the likeliest tank.
+        shared = [name for name, quantity in batch.left.items() if quantity > 0 and plant.tanks_of[name]]
+        if unknown := {
+            name: {self._likeliest_tank(op, name): 1.0} for name in shared if name not in op.targets
+        }:
+            in_turn = False
+        if batch.told or unknown:
+            self.books.batches.send_to(batch, fitted(unknown | batch.told, batch.left))
+        if any(plant.storage[name] == "unit" and quantity > BOOKED for name, quantity in batch.left.items()):
+            in_turn = False
         self.books.batches.release_unload(batch)
         self.count_once(batch.published, dated)
         self._fill_lorries(batch)
@@ -139,7 +180,17 @@ class CatchUp:
             return
         self.context.alert("off_schedule", op.id, f"{op.id} left {op.unit} before its turn.")
         self.requests.need_repair(f"{op.id} was unloaded out of turn")
-        for name in op.outputs:
+        for name in self.books.batches.gives(batch):
             if excess := self.books.excess(name):
-                text = f"Unloading {op.id} makes {excess:g} more {name} than fits."
-                self.context.alert("tank_overfull", name, text)
+                text = f"Unloading {op.id} makes {excess:g} more {label(name)} than fits."
+                self.context.alert("tank_overfull", material_in(name), text)
+
+    def _likeliest_tank(self, op: Operation, material: str) -> str:
+        plant, contents = self.context.plant, self.books.vessels.contents
+        return min(
+            plant.tanks_of[material],
+            key=lambda tank: (
+                not plant.can_pass(material, op.unit, tank),
+                bool(contents(tank).keys() - {material}),
+            ),
+        )

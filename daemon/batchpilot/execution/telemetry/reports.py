@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 from batchpilot.execution.books.batch import Batch, lot_id
 from batchpilot.execution.books.books import Books
+from batchpilot.execution.books.stores import by_store
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import CLOCKS, WARNINGS
 from batchpilot.execution.replanning.requests import Requests
 from batchpilot.execution.telemetry.attribution import Attribution, Later
 from batchpilot.execution.telemetry.breakdowns import Breakdowns
 from batchpilot.execution.telemetry.catch_up import CatchUp
+from batchpilot.execution.telemetry.routes import Rerouting
 from batchpilot.execution.telemetry.senders import Senders
 from batchpilot.model import events
 from batchpilot.model.base import InputError
@@ -26,21 +28,32 @@ class BatchReports:
     attribution: Attribution
     catch_up: CatchUp
     breakdowns: Breakdowns
+    rerouting: Rerouting
 
     def started(self, event: events.OperationStarted) -> None:
+        self.rerouting.check(event)
         if (op := self.attribution.of(event)) is None or op.id in self.books.batches.ended:
             return
         if (batch := self.books.batches.open.get(op.id)) and op.status != "released":
             self.books.batches.resume(batch)
+            self.rerouting.follow(batch, event)
             return
         self._begin(op, event)
         self.senders.record(event.unit or op.unit, event)
         self.context.note(f"{op.id} started")
 
+    def loaded(self, event: events.OperationLoaded) -> None:
+        # A load that runs throughout ends with the finish.
+        if (batch := self._running(event)) and batch.loaded_by:
+            self.books.batches.end_load(batch)
+            self.context.note(f"{batch.op.id} is loaded")
+
     def finished(self, event: events.OperationFinished) -> None:
         self._check_outputs(event)
+        self.rerouting.check(event)
         if (batch := self._batch(event)) is None or batch.op.status == "unloading":
             return
+        self.rerouting.follow(batch, event)
         op = batch.op
         if op.status != "holding":
             self.books.units.set_owed(op.unit)
@@ -50,7 +63,9 @@ class BatchReports:
         self._take_yield(op, event)
 
     def unloaded(self, event: events.OperationUnloaded) -> None:
+        self.rerouting.check(event)
         if batch := self._batch(event):
+            self.rerouting.follow(batch, event)
             op, senders = batch.op, self.senders
             earliest = {"unloading": batch.since, "holding": self.context.now}.get(op.status, batch.began)
             self.catch_up.to_done(
@@ -108,6 +123,8 @@ class BatchReports:
             for other in batches.in_unit(unit):
                 if other is not batch and op.id not in other.partners:
                     self.catch_up.infer_end(other, time)
+            if isinstance(event, events.TransferEvent):
+                self.rerouting.follow(batch, event)
             batches.start(batch, time)
             return batch
         known, dated = self.books.units[unit], senders.sent_at(event)
@@ -123,7 +140,12 @@ class BatchReports:
         # An earlier date could put the draw before its supply, unless a release had set that aside.
         lapsed = batches.lapsed.get(op.id)
         time = senders.happened_at(unit, event, lapsed.released) if lapsed else self.context.now
+        if isinstance(event, events.TransferEvent) and (real := self.rerouting.as_reported(op, event)) != op:
+            op = real
+            self.requests.need_repair(f"{op.id} drew from another tank")
         batch = self.catch_up.start_unasked(op, unit, time, dated)
+        if isinstance(event, events.TransferEvent):
+            self.rerouting.follow(batch, event)
         if overtaken:
             batches.lose(batch, self.context.now, f"{unit} failed")
         return None if overtaken else batch
@@ -165,8 +187,11 @@ class BatchReports:
             self.context.alert("report_ignored", op.id, text)
         elif books.units.settle_owed(op.unit, event.type) and isinstance(event, events.OperationFinished):
             # The finish came after the unload, which was booked at the planned amounts.
-            for name, quantity in self._take_yield(op, event).items():
-                change = quantity - op.outputs[name]
+            booked = by_store(self.context.plant, op.outputs, op.targets)
+            for name, quantity in by_store(
+                self.context.plant, self._take_yield(op, event), op.targets
+            ).items():
+                change = quantity - booked[name]
                 books.stock.correct(
                     name, change - books.gauges.explain(name, change, dated), lot_id(op, name)
                 )

@@ -108,7 +108,7 @@ class Senders(Part):
         return estimate + time - event.time
 
     def refit(self) -> None:
-        self.units = {name: self.units.get(name) or Sender() for name in self.context.plant.unit_names}
+        self.units = {name: self.units.get(name) or Sender() for name in self.context.plant.vessel_names}
 
     def forget_times(self) -> None:
         """Our clock has stepped, and the senders' may have been set by the same server."""
@@ -120,4 +120,6 @@ def fingerprint(event: Event) -> str | None:
     """With neither an id nor a time, an event can truly happen twice."""
     if event.id is None and not event.time:
         return None
-    return blake2s(repr(event).encode(), digest_size=8).hexdigest()
+    fields = type(event).model_fields
+    others = [value for name, value in event if not fields[name].repr and value is not None]
+    return blake2s(f"{event!r}{others or ''}".encode(), digest_size=8).hexdigest()

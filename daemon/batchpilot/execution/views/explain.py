@@ -64,7 +64,7 @@ class Explainer:
             text, behind = self._why(node)
             # An unload that follows its finish at once explains nothing.
             if not (chain and kind == "unload" and behind == ("finish", key)):
-                operation = key if kind in ("clean", "start", "finish", "unload") else None
+                operation = None if kind in ("ship", "arrive", "discard") else key
                 chain.append(Reason(time=time, text=self._named(node) + text, operation=operation))
             node = behind
         return chain
@@ -81,7 +81,11 @@ class Explainer:
         if progress.settled[step] or link is None or is_past:
             return f": {self._root(node, step)}", None
         if kind == "finish":
-            return f" after running for {format_duration(link.lag)}", link.before
+            paused = progress.times[step] - self._reached(link)
+            pauses = f", and standing still for {format_duration(paused)}" if paused > 0 else ""
+            return f" after running for {format_duration(link.lag)}{pauses}", link.before
+        if link.cause == "flow":
+            return f" after a flow of {format_duration(link.lag)}", link.before
         text, reached = f" after waiting for {wanted(progress, link)}", self._reached(link)
         if link.after[0] in ("start", "unload") and link.after[1] != key:
             text = f", together with {link.after[1]},{text}"
@@ -105,7 +109,11 @@ class Explainer:
         if kind in ("arrive", "discard"):
             return f"{key} {'arrives' if kind == 'arrive' else 'is discarded'}"
         unit = self.plan.progress.steps.operations[key].op.unit
+        if kind.startswith("clean "):
+            return f"{kind.removeprefix('clean ')} is cleaned for {key}"
         return {
+            "loaded": f"{key} is loaded into {unit}",
+            "emptied": f"{unit} is empty of {key}",
             "clean": f"{unit} is cleaned for {key}",
             "start": f"{key} starts on {unit}",
             "finish": f"{key} finishes on {unit}",
@@ -126,19 +134,39 @@ class Explainer:
                 if (found := waits_for(self.releaser, step))
                 else "it can happen now"
             )
-        for name in (name for what, name in steps.events[step] if what in ("clean", "start", "unload")):
-            unit = steps.operations[name].op.unit
-            if self.plan.pins.get(name) == time:
-                return f"the time at which {name} is pinned"
+        names = [name for what, name in steps.events[step] if what in ("start", "unload") or "clean" in what]
+        vessels = [steps.operations[name].op.unit for name in names]
+        vessels += [stay.stay.vessel for stay in steps.beginning.get(step, ())]
+        if pinned := next((name for name in names if self.plan.pins.get(name) == time), None):
+            return f"the time at which {pinned} is pinned"
+        for unit in [kind.removeprefix("clean ")] if kind.startswith("clean ") else vessels:
             if (repair := self.books.units[unit].repair) and repair.end >= min(time, NEVER):
                 return f"the end of the repair of {unit}"
             if any(span.end == time for span in calendar.blocked[unit]):
                 return f"the end of the maintenance of {unit}"
+            if any(span.end == time for span in calendar.holidays(unit)):
+                return f"the end of the closed days of {unit}"
             if any(span.end == time for span in calendar.closed(unit, time - 1, time)):
                 return f"the next shift on {unit}"
+        if (step, time) in steps.not_before:
+            return (
+                "the order's earliest date"
+                if kind == "ship"
+                else "the time that keeps its goods fresh for their order"
+            )
+        for stay in steps.beginning.get(step, ()):
+            if self.releaser.predictor.current.cleanings.length(stay) > stay.cleaning:
+                return f"the periodic cleaning of {stay.stay.vessel}"
         for lot in steps.perishables:
             if lot.producer and lot.producer.start == step and lot.consumers:
                 return f"the time that keeps its {lot.material} fresh for {lot.consumers[-1].op.id}"
-        if kind == "start" and not self.context.plant.hold_in_units:
+        plant, op = self.context.plant, steps.operations[key].op if key in steps.operations else None
+        if (
+            op
+            and kind == "start"
+            and (crews := sorted(plant.timetabled & plant.tasks[op.task].resources.keys()))
+        ):
+            return f"enough {', '.join(crews)} for the whole batch"
+        if op and kind == "start" and not plant.may_wait(op.task, op.unit):
             return f"the time at which {key} will not have to wait in its unit"
         return f"the unit to be clean and free for {key}"

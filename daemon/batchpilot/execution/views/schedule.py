@@ -1,10 +1,11 @@
 """The schedule, and the tanks' levels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 from batchpilot.execution.books.books import Books
+from batchpilot.execution.books.stores import material_in
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.predictor import Prediction
 from batchpilot.model.operations import Shipment
@@ -44,21 +45,34 @@ def schedule(edition: Edition, plan: PlanInForce, prediction: Prediction, broken
         outages=(*books.units.repaired, *books.units.outages),
         deliveries=tuple(
             Delivery.model_construct(
-                id=lot.id, material=lot.material, quantity=lot.quantity, time=lot.arrives
+                id=lot.id,
+                material=lot.material,
+                quantity=lot.quantity,
+                time=lot.arrives,
+                tank=lot.tank or None,
             )
             for lot in books.deliveries.expected.values()
         ),
-        to_discard=dict(books.stock.spoiled),
+        to_discard=_by_material(books.stock.spoiled),
         changes=edition.changes,
     )
 
 
 def levels(books: Books) -> dict[str, float]:
-    """What is in each tank, by the facts reported."""
-    found = {}
-    for name in books.stock.lots:
-        coming, going = books.batches.unreported(name)
-        found[name] = round(max(0, books.stock.level(name) - books.gauges.missing(name) - coming + going), 6)
+    """What there is of each material, by the facts reported."""
+    found = _by_material({name: reported_level(books, name) for name in books.stock.lots})
+    return {name: round(level, 6) for name, level in found.items()}
+
+
+def reported_level(books: Books, store: str) -> float:
+    coming, going, _, _ = books.batches.unreported(store)
+    return max(0, books.stock.level(store) - books.gauges.missing(store) - coming + going)
+
+
+def _by_material(stores: dict[str, float]) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for name, quantity in stores.items():
+        found[material_in(name)] = found.get(material_in(name), 0) + quantity
     return found
 
 
@@ -79,4 +93,4 @@ def _shipments_to_come(prediction: Prediction) -> Iterator[Shipment]:
     for index, part in enumerate(progress.baseline.plan.shipments):
         time = progress.times[progress.steps.step_of[node := ("ship", str(index))]]
         if progress.when(node) is None and time < NEVER and part.order in open_orders:
-            yield Shipment(order=part.order, material=part.material, quantity=part.quantity, time=time)
+            yield replace(part, time=time)

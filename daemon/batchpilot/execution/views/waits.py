@@ -32,12 +32,19 @@ def wanted(progress: Progress, link: Link) -> str:
     (kind, key), subject = link.before, link.subject
     if kind == "discard":
         return f"the written-off {subject} to be discarded"
+    if (
+        link.cause in ("unit", "cleaning")
+        and kind in ("loaded", "finish", "start", "emptied", "ship")
+        and progress.when(link.before) is None
+    ):
+        return f"{subject} to be emptied"
     if link.cause == "unit" or (
         link.cause == "cleaning" and kind == "unload" and progress.when(link.before) is None
     ):
         return f"{key} to leave {subject}" if kind == "unload" else f"{subject} to be free"
     return {
         "batch": "{} to finish",
+        "flow": "the flow of {} to end",
         "cleaning": "the cleaning of {}",
         "material": "{} to be supplied",
         "quarantine": "{} to leave quarantine",

@@ -61,7 +61,11 @@ def timing(problem: Problem, op: Operation) -> Iterator[str]:
     if abs(worked - needed) > 1:
         yield f"{op.id}: runs for {format_duration(worked)}, not {format_duration(needed)}"
     if op.unload > op.finish and not problem.plant.may_wait(op.task, op.unit):
-        why = "its outputs flow throughout" if flows_already(problem, op) else "hold_in_units is false"
+        why = (
+            "its outputs flow throughout"
+            if problem.plant.flows_throughout(op.task, op.unit)
+            else "hold_in_units is false"
+        )
         yield f"{op.id}: waits in {op.unit}, but {why}"
     if any(op.disposed.values()):
         yield f"{op.id}: disposes of material before it has even started"
@@ -88,7 +92,7 @@ def commitments(problem: Problem, plan: Plan) -> Iterator[str]:
         }
         if new is None or replace(new, **chosen) != old:  # type: ignore[arg-type]
             yield f"{old.id}: is under way, and cannot be changed or dropped"
-        elif flows_already(problem, old) and any(
+        elif problem.plant.flows_throughout(old.task, old.unit) and any(
             new.targets.get(name, {}).keys() - tanks.keys() for name, tanks in old.targets.items()
         ):
             yield f"{old.id}: is flowing into another tank already"
@@ -124,14 +128,10 @@ def routes(problem: Problem, plan: Plan) -> Iterator[str]:
             if plant.storage[name] == "shared" and not abs(op.kept(name) - sum(named.values())) <= CHECKED:
                 yield f"{op.id}: `to` does not account for its {op.kept(name):g} of {name}"
             # A flow under way goes where it goes.
-            is_fact = op.id in problem.committed_ids and flows_already(problem, op)
+            is_fact = op.id in problem.committed_ids and problem.plant.flows_throughout(op.task, op.unit)
             for tank in named if plant.storage[name] == "shared" else ():
                 if tank not in plant.tanks_of[name] or not (is_fact or plant.can_pass(name, op.unit, tank)):
                     yield f"{op.id}: {name} cannot pass from {op.unit} to {tank}"
-
-
-def flows_already(problem: Problem, op: Operation) -> bool:
-    return problem.plant.tasks[op.task].unload_time_on(op.unit) == "throughout"
 
 
 def draws_from_units(problem: Problem, plan: Plan, executed: bool) -> Iterator[str]:
