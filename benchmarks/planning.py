@@ -2,10 +2,10 @@
 
     python -m benchmarks.planning CASES [--sets books,...] [--methods best,...] [--only NAME,...]
 
-CASES holds books/ (NAME/plant.toml, NAME/orders.csv, reference.csv), published/ (NAME.json, NAME.csv,
-reference.csv), jobshop/ (NAME.json, NAME.csv, optimum.csv) and kallrath/ (plant.toml, orders/NN.csv,
-reference.csv). Each plan is made in a fresh process and checked. `best`, CP-SAT and PyJobShop have the
-machine to themselves. The one-core methods run one to a core.
+CASES holds books/ and sites/ (NAME/plant.toml, NAME/orders.csv, reference.csv), published/ (NAME.json,
+NAME.csv, reference.csv), jobshop/ (NAME.json, NAME.csv, optimum.csv) and kallrath/ (plant.toml,
+orders/NN.csv, reference.csv). Each plan is made in a fresh process and checked. `best`, CP-SAT and PyJobShop
+have the machine to themselves. The one-core methods run one to a core.
 
 `--plans` keeps the plans as files. Each line of its index.txt names a plant, its orders and a plan.
 """
@@ -23,6 +23,7 @@ from tests.support.random_plants import witnessed_case
 OURS = ("best", "due-date", "priority-rule")
 PEERS = ("cp-sat", "pyjobshop", "milp")
 BOOKS_START = "2027-02-01T06:00:00Z"
+LONG_BOOK = 1000  # orders
 
 
 def planned(args, label, cases, seconds):
@@ -114,6 +115,32 @@ def books(args, seconds=10):
     table(("book", "method", *(column.replace("_", " ") for column in columns), "seconds"), rows)
 
 
+def sites(args):
+    """By `best` alone: at 2 s against the reference's own 2 s, then at 10 s, or at 30 s for a long book."""
+    folder, rows = args.cases / "sites", []
+    known = {(row["case"], row["method"]): float(row["cost"]) for row in rows_of(folder / "reference.csv")}
+    for name in dict.fromkeys(name for name, _ in known if chosen(args, name) and "best" in args.methods):
+        case = Case(folder / name / "plant.toml", folder / name / "orders.csv", BOOKS_START)
+        is_long = len(rows_of(case.orders)) >= LONG_BOOK
+        for seconds, method in [(30, "reference")] if is_long else [(2, "annealing 2 s"), (10, "reference")]:
+            file = args.plans and args.plans / f"sites.{name}.{seconds}.json"
+            if not (result := each(run, {name: (case, "best", seconds, args.seed, file)})[name]):
+                rows.append((name, seconds, "no plan", *[None] * 6))
+                continue
+            if args.plans:
+                with (args.plans / "index.txt").open("a") as index:
+                    index.write(f"{case.plant} {case.orders} {file}\n")
+            reference = known[name, method]
+            costs = (round(result.first_price), round(result.price), round(reference))
+            times = (round(result.first_seconds, 2), round(result.seconds, 2))
+            gap = f"{result.price / reference - 1:+.1%}"
+            rows.append((name, seconds, *costs, gap, *times, round(result.megabytes)))
+    if rows:
+        print("\n## sites\n")
+        costs = ("first cost", "cost", "reference", "gap")
+        table(("site", "limit, s", *costs, "first plan, s", "seconds", "MB"), rows)
+
+
 def published(args, seconds=10):
     folder = args.cases / "published"
     if known := references(args, folder / "reference.csv", "reference"):
@@ -202,6 +229,7 @@ def random_plants(args, count=200):
 
 SETS = {
     "books": books,
+    "sites": sites,
     "published": published,
     "jobshop": jobshop,
     "kallrath": kallrath,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from batchpilot.api import read_problem
 from batchpilot.model.check import violations
+from batchpilot.model.cost import price
 from batchpilot.model.problem import NoPlan, PlanOptions, Problem
 from batchpilot.model.schedule import Schedule
 from batchpilot.planning.figures import Figures, figures
@@ -32,6 +33,8 @@ class Case:
 class Run:
     figures: Figures
     first: Figures  # of the first plan
+    price: float  # by the plant's costs
+    first_price: float
     bound: float | None
     operations: int
     first_seconds: float
@@ -66,6 +69,8 @@ def run(problem: Problem, method: str, seconds: float, seed: int = 0, keep: Path
     return Run(
         figures=figures(problem, plan),
         first=figures(problem, first),
+        price=price(problem, plan),
+        first_price=price(problem, first),
         bound=schedule.lower_bound,
         operations=len(plan.operations),
         first_seconds=first_seconds,

@@ -10,8 +10,9 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.lots.kept import kept_lots
 from batchpilot.planning.lots.kernel.placer import Placer
+from batchpilot.planning.lots.plans import checked_plan
 from batchpilot.planning.lots.recipes import Recipes
-from batchpilot.planning.lots.rule import checked_plan, due_date_rule, first_lots
+from batchpilot.planning.lots.rule import due_date_rule, first_lots
 from batchpilot.planning.lots.search import annealing
 from tests.planning.lots.books import random_book, searched
 from tests.support.live_states import interrupted

@@ -41,13 +41,15 @@ class _PlanInForce:
         self._givers: list[tuple[Operation | Lot, str, float]] = [
             *(
                 (lot, lot.material, lot.quantity)
-                for lot in recipes.scope.lots
+                for lot in recipes.existing.lots
                 if lot.material in recipes.linked
             ),
             *(
                 (op, name, q)
                 for op in (*problem.committed, *self._planned)
-                for name, q in self._linked(op.outputs)
+                for name, q in self._linked(
+                    recipes.existing.outputs(op) if op.id in problem.committed_ids else op.outputs
+                )
             ),
         ]
         self._takers: dict[int, list[Operation]] = defaultdict(list)  # by the giver's identity
@@ -67,13 +69,25 @@ class _PlanInForce:
         return [(name, q) for name, q in amounts.items() if name in self._recipes.linked and q > 0]
 
     def _match(self) -> None:
-        """A hand-over goes by its time. A lot in a tank goes to the earliest draws that just use it up."""
+        """A draw that names a vessel goes to what came into that last. Of the others, a hand-over goes by
+        its time, and a lot in a tank to the earliest draws that just use it up."""
+        held: dict[tuple[str, str], list[Operation | Lot]] = defaultdict(list)
+        for giver, material, _ in sorted(self._givers, key=lambda each: -_made(each[0])):
+            vessels = [giver.tank] if isinstance(giver, Lot) else giver.targets.get(material) or [giver.unit]
+            for vessel in vessels:
+                held[material, vessel].append(giver)
         waiting: dict[str, list[Operation]] = defaultdict(list)
         for op in self._planned:
             for material, _ in self._linked(op.inputs)[:1]:
-                waiting[material].append(op)
+                if not op.sources.get(material):
+                    waiting[material].append(op)
+                for vessel in list(op.sources.get(material, ()))[:1]:
+                    for giver in [each for each in held[material, vessel] if _made(each) <= op.start][:1]:
+                        self._takers[id(giver)].append(op)
         for giver, material, quantity in sorted(self._givers, key=lambda each: _arrives(each[0])):
             time = _arrives(giver)
+            if self._takers[id(giver)]:
+                continue
             if self._recipes.plant.materials[material].tank > 0:
                 later = [op for op in waiting[material] if op.start >= time]
                 takers = _using_up(later[: RULE.nearest_draws], material, quantity)
@@ -135,6 +149,10 @@ class _PlanInForce:
 
 def _arrives(giver: Operation | Lot) -> int:
     return giver.arrives if isinstance(giver, Lot) else giver.unload
+
+
+def _made(giver: Operation | Lot) -> int:
+    return giver.made if isinstance(giver, Lot) else giver.finish
 
 
 def _using_up(draws: list[Operation], material: str, quantity: float) -> list[Operation]:

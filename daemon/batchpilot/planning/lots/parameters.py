@@ -16,6 +16,7 @@ class RuleParameters:
     leads: tuple[float, ...] = (0, 1, 2)
     most_routes: int = 8  # to one product; alternatives at several steps multiply
     alternatives: int = 3  # of those, the fastest that are tried for the first list
+    most_steps: int = 1000  # of size, on one unit; beyond these only some multiples are used
     nearest_draws: int = 10  # among which the packs of a kept lot are sought; every subset is tried
     shuffles: int = 20  # of the lots under way, if in their usual turn one of them is stuck
     horizons: tuple[int, ...] = (84 * DAY, 500 * DAY, 3000 * DAY)  # of shifts; listing them takes time
@@ -26,6 +27,7 @@ class PlacerParameters:
     most_pushes: int = 2000  # in one lot; beyond this its steps' calendars probably never meet
     most_pulls: int = 64  # in a row; beyond this lots probably wait for one another
     cleaning_weight: float = 0.5  # in choosing a unit, of the cleaning added against the finish
+    cleaning_price: float = 0.5  # and so much more for each ms of makespan that a ms of cleaning costs
     bulk: float = 0.1  # how much more time on a task's largest unit counts as waste than on a tiny one
     pin_delay: float = 1e4  # a ms of it, as lateness; it ranks above any lateness
     kept_delay: float = 0.002  # the same for any batch of the plan in force, by the strategy stability

@@ -1,36 +1,37 @@
 """The routes that lots can take through a plant.
 
-A material between two tasks is *linked* if it cannot simply wait: it has no tank, or a shelf life. The batch
-that makes it and those that take it then belong to one lot. Any other material is *stock*, where one lot
-ends and others begin. A route is a chain of tasks from stock to stock, each passing one linked material on.
+A material between two tasks is *linked* if it cannot simply wait: it has no tank of its own, or a shelf life.
+The batch that makes it and those that take it then belong to one lot. Any other material is *stock*, where
+one lot ends and others begin. A route is a chain of tasks from stock to stock, each passing one linked
+material on.
 
-If the last linked material of a chain has a tank, the chain is cut there into a *bulk* route and a *pack*
-route, and one lot of bulk may feed several packs.
+If a linked material has a tank or is drawn down, the chain is cut at the last such one into a *bulk* route
+and a *pack* route, and one lot of bulk may feed several packs.
 
-A task is of no use here if it has a flexible split, or more than one linked input or output.
+A task is of no use here if it has a flexible split, more than one linked input or output, or a by-product
+that needs a shared tank.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.plant import Mode, Share, is_flexible, share_range
-from batchpilot.model.times import DAY, NEVER
+from batchpilot.model.shifts import merged, open_spans
+from batchpilot.model.times import DAY, NEVER, Span
 from batchpilot.model.tolerances import DUST
 from batchpilot.planning.balance.scope import Scope
+from batchpilot.planning.lots.existing import Existing, Unsuited
 from batchpilot.planning.lots.parameters import RULE
-from batchpilot.planning.lots.sizes import ANY, Sizes, both, either
+from batchpilot.planning.lots.sizes import ANY, Sizes, both, either, multiples, scaled
+from batchpilot.planning.lots.wants import wants
 
 Chain = tuple[tuple[str, str], ...]  # each task, with the material that it passes on
-
-
-class Unsuited(Exception):
-    """The problem cannot be planned as lots."""
 
 
 class Stage(NamedTuple):
@@ -70,23 +71,26 @@ class Way(NamedTuple):
 
 
 class Recipes:
-    def __init__(self, scope: Scope, *, links_tanks: bool = False) -> None:
+    def __init__(self, scope: Scope, *, links_tanks: bool = False, avoids_stale: bool = True) -> None:
         """With `links_tanks`, materials whose tanks can fill up are linked too."""
         self.scope, self.plant = scope, scope.plant
+        self.existing = Existing(scope)
+        self.wants = wants(scope, self.existing, avoids_stale=avoids_stale)
+        self.is_piped = any(self.plant.vessel(name).feeds is not None for name in self.plant.vessel_names)
         self.linked = {
             name
             for name, material in self.plant.materials.items()
             if self.plant.producers[name] and self.plant.consumers[name] and not material.unlimited
             if material.shelf_life is not None
-            or material.tank == 0
+            or self.plant.storage[name] != "own"
             or (links_tanks and material.tank < math.inf)
         }
         if self.linked & scope.demand.keys():
             raise Unsuited
         self._routes: dict[Chain, Route] = {}
         self._ways: dict[str, list[Way]] = {}
-        self._longest_shift: dict[tuple[str, ...], int] = {}
-        self._modes: dict[str, dict[str, tuple[float, float]]] = {}
+        self._stretches: dict[object, int] = {}
+        self._modes: dict[str, dict[str, Sizes]] = {}
 
     def ways(self, product: str) -> list[Way]:
         """The fastest first."""
@@ -136,38 +140,64 @@ class Recipes:
                 return Way(rest, way.last) if route is way.bulk else Way(None, rest)
         return None
 
-    def batch_sizes(self, task: str) -> dict[str, tuple[float, float]]:
-        """By working unit. An attended batch must fit into a shift."""
+    def batch_sizes(self, task: str) -> dict[str, Sizes]:
+        """By working unit. A batch must fit into a shift, and between two periodic cleanings."""
         if task not in self._modes:
-            calendar, now = self.scope.problem.calendar, self.scope.problem.now
-            self._modes[task] = {
-                unit: (mode.min_batch, largest)
-                for unit, mode in self.plant.tasks[task].units.items()
-                if not calendar.down_for_good(unit, now)
-                if (largest := self._largest(task, unit, mode)) >= max(mode.min_batch, DUST)
-            }
+            calendar, now, spec = self.scope.problem.calendar, self.scope.problem.now, self.plant.tasks[task]
+            self._modes[task] = found = {}
+            for unit, mode in spec.units.items():
+                largest = 0 if calendar.down_for_good(unit, now) else self._largest(task, unit, mode)
+                if largest >= max(mode.min_batch, DUST):
+                    step, sizes = spec.size_step_on(unit), ((mode.min_batch, largest),)
+                    if allowed := multiples(*sizes[0], step, RULE.most_steps) if step else sizes:
+                        found[unit] = allowed
         return self._modes[task]
+
+    def tank_sizes(self, material: str) -> dict[str, Sizes]:
+        """By working shared tank."""
+        calendar, now = self.scope.problem.calendar, self.scope.problem.now
+        tanks = (tank for tank in self.plant.tanks_of[material] if not calendar.down_for_good(tank, now))
+        return {tank: ((0, self.plant.tanks[tank].capacity),) for tank in tanks}
+
+    def sizes_from(self, route: Route, vessel: str) -> Sizes:
+        """The amounts that a route can make if its source is in this vessel."""
+        return (
+            both(route.sizes, self._piped(route.stages, route.source, vessel))
+            if route.stages
+            else route.sizes
+        )
 
     def amounts(self, side: dict[str, Share]) -> dict[str, float]:
         """Of a task's inputs or outputs, those that have to be counted."""
         return self.scope.limited({name: share_range(share)[0] for name, share in side.items()})
 
     def _largest(self, task: str, unit: str, mode: Mode) -> float:
-        shifts = self.plant.unit(unit).shifts
-        if not (shifts and self.plant.tasks[task].attended):
-            return mode.max_batch
-        if shifts not in self._longest_shift:
-            now = self.scope.problem.now
-            closed = list(self.scope.problem.calendar.closed(unit, now, now + 21 * DAY))
-            lengths = (after.start - before.end for before, after in pairwise(closed))
-            # The longest that comes every week: a change of the clocks stretches one by an hour.
-            self._longest_shift[shifts] = min(sorted(lengths)[-2:], default=NEVER)
-        spare = self._longest_shift[shifts] - mode.duration
-        if spare < 0:
+        rule, spec = self.plant.unit(unit).clean_every, self.plant.tasks[task]
+        longest = NEVER if spec.pausable else self._longest_stretch(task, unit)
+        if rule and rule.time:
+            longest = min(longest, rule.time - self.plant.unload_lag(task, unit))
+        if (spare := longest - mode.duration) < 0:
             return 0
         return (
             min(mode.max_batch, spare / mode.duration_per_size) if mode.duration_per_size else mode.max_batch
         )
+
+    def _longest_stretch(self, task: str, unit: str) -> int:
+        """In an ordinary week: of open time if the task is attended, with enough of its resources."""
+        spec, plant, now = self.plant.tasks[task], self.plant, self.scope.problem.now
+        shifts = plant.unit(unit).shifts if spec.attended else ()
+        needs = tuple((name, q) for name, q in spec.resources.items() if plant.resources[name].shifts)
+        if (shifts, needs) not in self._stretches:
+            end = now + 21 * DAY
+            opens = open_spans(shifts, plant.zone, now, end) if shifts else []
+            closed = [Span(before.end, after.start) for before, after in pairwise(opens)]
+            for name, amount in needs:
+                steps = takewhile(lambda step: step[0] < end, self.scope.problem.calendar.capacity(name, now))
+                closed += [Span(a[0], b[0]) for a, b in pairwise(steps) if a[1] < amount - DUST]
+            lengths = (after.start - before.end for before, after in pairwise(merged(closed)))
+            # The longest that comes every week: a change of the clocks stretches one by an hour.
+            self._stretches[shifts, needs] = min(sorted(lengths)[-2:], default=NEVER)
+        return self._stretches[shifts, needs]
 
     def _chains(self, material: str, downstream: tuple[str, ...]) -> Iterator[Chain]:
         for name in self.plant.producers[material]:
@@ -176,13 +206,14 @@ class Recipes:
             taken = [each for each in inputs if each in self.linked]
             if is_flexible(task.inputs) or is_flexible(task.outputs) or name in downstream:
                 continue
-            if material not in outputs or len(taken) > 1 or (outputs.keys() & self.linked) - {material}:
+            bound = {each for each in outputs if each in self.linked or self.plant.storage[each] == "shared"}
+            if material not in outputs or len(taken) > 1 or bound - {material}:
                 continue
             for before in self._chains(taken[0], (*downstream, name)) if taken else [()]:
                 yield (*before, (name, material))
 
     def _cut(self, chain: Chain) -> Way:
-        tanks = [n for n, (_, name) in enumerate(chain[:-1], 1) if self.plant.materials[name].tank > 0]
+        tanks = [n for n, (_, name) in enumerate(chain[:-1], 1) if self.plant.storage[name] != "nowhere"]
         if not tanks:
             return Way(None, self._shared(chain))
         return Way(self._shared(chain[: tanks[-1]]), self._shared(chain[tanks[-1] :]))
@@ -202,14 +233,14 @@ class Recipes:
             inputs, outputs = self.amounts(task.inputs), self.amounts(task.outputs)
             size = amount / outputs[passed]
             stages.insert(0, Stage(name, passed, size))
-            sizes = both(
-                sizes, either((low / size, high / size) for low, high in self.batch_sizes(name).values())
-            )
             for sign, side in ((-1, inputs), (1, outputs)):
                 for material, share in side.items():
                     if material not in self.linked:
                         stock[material] = stock.get(material, 0) + sign * share * size
-                    if 0 < (tank := self.room(material)) < math.inf and self.plant.producers[material]:
+                    if (
+                        0 < (tank := self._most_at_once(material)) < math.inf
+                        and self.plant.producers[material]
+                    ):
                         sizes = both(sizes, ((0, tank / (share * size)),))
             source = next((material for material in inputs if material in self.linked), None)
             amount = inputs[source] * size if source else 1
@@ -217,9 +248,51 @@ class Recipes:
                 min(mode.duration for mode in task.units.values()) + self.plant.materials[passed].quarantine
             )
         product = chain[-1][1] if chain else first
+        sizes = both(sizes, self._piped(stages, None, None))
         return Route(product, tuple(stages), sizes, stock, source, amount, held, duration)
 
+    def _piped(self, stages: Sequence[Stage], source: str | None, vessel: str | None) -> Sizes:
+        """The amounts for which there are vessels for all stages, each piped to the next."""
+        reached: dict[str | None, Sizes] = {vessel: ANY}
+        for stage in stages:
+            units = {u: scaled(sizes, 1 / stage.size) for u, sizes in self.batch_sizes(stage.task).items()}
+            reached, source = self._passed(reached, source, units), stage.passes_on
+            if self.plant.storage[source] == "shared":
+                made = stage.size * self.amounts(self.plant.tasks[stage.task].outputs)[source]
+                tanks = {tank: scaled(sizes, 1 / made) for tank, sizes in self.tank_sizes(source).items()}
+                reached = self._passed(reached, source, tanks)
+        return either(size for sizes in reached.values() for size in sizes)
+
+    def _passed(
+        self, reached: dict[str | None, Sizes], material: str | None, vessels: dict[str, Sizes]
+    ) -> dict[str | None, Sizes]:
+        plant = self.plant
+        if (
+            material is None
+            or plant.storage[material] == "own"
+            or not (self.is_piped or plant.materials[material].same_unit)
+        ):
+            before = either(size for sizes in reached.values() for size in sizes)
+            return {vessel: both(before, sizes) for vessel, sizes in vessels.items()}
+        found: dict[str | None, Sizes] = {}
+        for vessel, sizes in vessels.items():
+            givers = (
+                each
+                for giver, each in reached.items()
+                if not giver or plant.can_pass(material, giver, vessel)
+            )
+            found[vessel] = both(either(size for each in set(givers) for size in each), sizes)
+        return found
+
+    def _most_at_once(self, material: str) -> float:
+        """From one batch. What takes time to flow in needs its room before it can ship."""
+        is_timed = self.plant.is_routed and self.plant.storage[material] == "own"
+        return self.plant.materials[material].tank if is_timed else self.room(material)
+
     def room(self, material: str) -> float:
-        """In its tank. A product that is ordered ships to make room."""
-        shipped = material in self.scope.demand and not self.plant.consumers[material]
+        """In a tank of its own. A product that is ordered ships to make room, unless it has to wait."""
+        if self.plant.storage[material] in ("shared", "unit"):
+            return math.inf
+        waits = any(want.order.earliest for want in self.wants.get(material, ()))
+        shipped = material in self.scope.demand and not self.plant.consumers[material] and not waits
         return math.inf if shipped else self.plant.materials[material].tank

@@ -2,28 +2,27 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from random import Random
 
-from batchpilot.model.check import violations
-from batchpilot.model.cost import cost
-from batchpilot.model.operations import Operation
-from batchpilot.model.plant import Share, share_range
+from batchpilot.model.cost import cost, price_of_a_ms
+from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.problem import Plan, PlanOptions, Problem
-from batchpilot.model.times import Span
-from batchpilot.planning.assembly import assemble
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
+from batchpilot.planning.lots.existing import Stranded, Unsuited
 from batchpilot.planning.lots.kept import KeptLot, kept_lots
 from batchpilot.planning.lots.kernel.lot_list import LotList
 from batchpilot.planning.lots.kernel.placer import Placer
 from batchpilot.planning.lots.kernel.rows import FAR, Score
 from batchpilot.planning.lots.parameters import LOT_WORK, PLACER, RULE
-from batchpilot.planning.lots.recipes import Recipes, Stage, Unsuited
+from batchpilot.planning.lots.plans import checked_plan
+from batchpilot.planning.lots.recipes import Recipes
 from batchpilot.planning.lots.sizing import DueLot, LotSizing, Pooling
 from batchpilot.planning.lots.tables import Tables
+
+Candidate = tuple[LotSizing, list[DueLot]]
 
 
 @dataclass(frozen=True)
@@ -44,106 +43,145 @@ def due_date_rule(problem: Problem) -> Plan | None:
 
 def first_lots(problem: Problem, budget: Budget, options: PlanOptions | None = None) -> FirstLots | None:
     """It spends of the budget, but is too brief to be stopped by it."""
-    scope = Scope(problem)
-    has_tanks = any(0 < material.tank < math.inf for material in problem.plant.materials.values())
-    for links_tanks in (False, True)[: 1 + has_tanks]:
-        with suppress(Unsuited):
-            return _best_list(Recipes(scope, links_tanks=links_tanks), budget, options or PlanOptions())
-    return None
+    options, plant = options or PlanOptions(), problem.plant
+    # What flows on into a failed vessel is lost.
+    flowing = (op for op in problem.committed if plant.tasks[op.task].unload_time_on(op.unit) == "throughout")
+    scope = Scope(problem, dumped={(op.id, name): q for op in flowing for name, q in op.disposed.items()})
+    while True:
+        try:
+            return _by_any_recipes(scope, budget, options)
+        except Stranded as stranded:
+            # Without routes the other planners are better at saving it.
+            if not (plant.is_routed and (problem.live or options.partial)):
+                return None
+            scope = _without(scope, stranded.held)
+        except Unsuited:
+            return None
 
 
-def checked_plan(problem: Problem, tables: Tables, placer: Placer, lots: LotList) -> Plan | None:
-    """None if it breaks a rule that the placer does not know, such as the shelf life of a raw material."""
-    now, operations = problem.now, []
-    for step, amount, slot, unload in placer.timed(lots):
-        origin = tables.origins[step]
-        if isinstance(origin, Operation):
-            operations.append(replace(origin, unload=now + unload, disposed={}))
-        elif isinstance(origin, Stage):
-            task, size = problem.plant.tasks[origin.task], round(origin.size * amount, 9)
-            operations.append(
-                Operation(
-                    id=tables.pins[step].id if step in tables.pins else "",
-                    pinned=step in tables.pins,
-                    task=origin.task,
-                    unit=problem.plant.unit_names[tables.modes[slot.mode].unit],
-                    size=size,
-                    inputs=_amounts(task.inputs, size),
-                    outputs=_amounts(task.outputs, size),
-                    start=now + slot.start,
-                    finish=now + slot.finish,
-                    unload=now + unload,
-                    cleaning=Span(now + slot.cleans_at, now + slot.cleans_at + slot.cleaning),
-                )
+def _without(scope: Scope, held: Operation | Lot) -> Scope:
+    if isinstance(held, Operation):
+        return replace(scope, dumped=scope.dumped | {(held.id, name): q for name, q in held.outputs.items()})
+    gone = (lot.id for lot in scope.lots if lot.id == held.id or (held.tank and lot.tank == held.tank))
+    return replace(scope, given_up=replace(scope.given_up, written_off=(*scope.given_up.written_off, *gone)))
+
+
+def _by_any_recipes(scope: Scope, budget: Budget, options: PlanOptions) -> FirstLots:
+    materials, failure = scope.plant.materials, Unsuited()
+    has_tanks = any(0 < material.tank < math.inf for material in materials.values())
+    perishes = any(materials[name].shelf_life and materials[name].max_early is None for name in scope.demand)
+    for avoids_stale, links_tanks in product((True, False)[: 1 + perishes], (False, True)[: 1 + has_tanks]):
+        try:
+            return _best_list(
+                Recipes(scope, links_tanks=links_tanks, avoids_stale=avoids_stale), budget, options
             )
-    plan = assemble(problem, operations)
-    return None if violations(problem, plan) else plan
-
-
-def _amounts(side: dict[str, Share], size: float) -> dict[str, float]:
-    return {name: round(share_range(share)[0] * size, 9) for name, share in side.items()}
+        except Unsuited as error:
+            failure = error if isinstance(error, Stranded) else failure
+    raise failure
 
 
 def _best_list(recipes: Recipes, budget: Budget, options: PlanOptions) -> FirstLots:
     """The better of a new list and one that keeps the lots of the plan in force. Only that can hold pins."""
-    problem = recipes.scope.problem
-    groups = [] if problem.pinned else [_sizings(recipes, ())]
+    problem, found, failure = recipes.scope.problem, [], Unsuited()
+    groups: list[Sequence[KeptLot]] = [] if problem.pinned else [()]
     if kept := kept_lots(recipes, in_place=options.strategy == "stability") if problem.previous else ():
-        groups.insert(0, _sizings(recipes, kept))
-    found = [first for sizings in groups if (first := _placed_best(recipes, sizings, budget))]
+        groups.insert(0, kept)
+    for group in groups:
+        try:
+            found.append(_placed_best(recipes, _sizings(recipes, group), budget))
+        except Unsuited as error:
+            failure = error
     if not found:
-        raise Unsuited
+        raise failure
     return min(found, key=lambda first: cost(problem, first.plan, options)) if found[1:] else found[0]
 
 
-def _placed_best(recipes: Recipes, sizings: list[LotSizing], budget: Budget) -> FirstLots | None:
-    problem = recipes.scope.problem
+def _placed_best(recipes: Recipes, sizings: list[LotSizing], budget: Budget) -> FirstLots:
+    problem, failure = recipes.scope.problem, Unsuited()
     budget.spend(LOT_WORK.sizing * sum(sizing.batches for sizing in sizings))
-    has_shifts = any(unit.shifts for unit in problem.plant.units.values())
-    for horizon in RULE.horizons if has_shifts else RULE.horizons[-1:]:
+    surplus = problem.plant.costs.surplus / price_of_a_ms(problem.plant) if problem.plant.costs else 0
+    for horizon in _horizons(problem):
         tables = Tables(recipes, sizings, horizon)
         placer = Placer(tables)
         placed = _placed(tables, placer, _in_turn(sizings)) or _placed(tables, placer, _shuffled(sizings[0]))
-        if not placed:
+        try:
+            placed = placed or _repaired(tables, placer, sizings)
+        except Unsuited as error:
+            failure = error
             continue
-        score, lots = min(placed, key=lambda each: each[0])
+        placed.sort(key=lambda each: each[0]._replace(length=each[0].length + surplus * each[1].surplus))
+        score, _, lots = placed[0]
         # The search needs time to spare.
         if 2 * score.end < horizon or horizon == RULE.horizons[-1]:
             if (plan := checked_plan(problem, tables, placer, lots)) is None:
-                break
+                raise Unsuited
             budget.spend(LOT_WORK.checking * len(plan.operations))
-            tables.weigh_units(_loads(problem, plan))
+            tables.vessels.weigh(_loads(problem, plan))
             return FirstLots(tables, lots, Placer(tables).score(lots), plan)
-    return None
+    raise failure
 
 
-def _in_turn(sizings: list[LotSizing]) -> Iterator[list[DueLot]]:
+def _horizons(problem: Problem) -> Sequence[int]:
+    plant = problem.plant
+    shifts = [
+        *(plant.vessel(name).shifts for name in plant.vessel_names),
+        *(r.shifts for r in plant.resources.values()),
+    ]
+    last_due = max((order.due or 0 for order in problem.orders), default=0) - problem.now
+    return [
+        *(horizon for horizon in RULE.horizons[:-1] if any(shifts) and horizon > last_due),
+        RULE.horizons[-1],
+    ]
+
+
+def _in_turn(sizings: list[LotSizing]) -> Iterator[Candidate]:
     for sizing, lead in product(sizings, RULE.leads):
         lots = sorted(sizing.lots, key=lambda lot: lot.turn(lead))
-        yield lots
+        yield sizing, lots
         if any(lot.batches for lot in lots):
-            yield [lot._replace(batches=()) for lot in lots]  # free to change their units
+            yield sizing, [lot._replace(batches=()) for lot in lots]  # free to change their units
 
 
-def _shuffled(sizing: LotSizing) -> Iterator[list[DueLot]]:
+def _shuffled(sizing: LotSizing) -> Iterator[Candidate]:
     """With the lots under way in other orders."""
     rng = Random(0)
     held = [lot for lot in sizing.lots if lot.parts[0][0].held]
     rest = [lot for lot in sizing.lots if not lot.parts[0][0].held]
     for _ in range(RULE.shuffles if held[1:] else 0):
         mixed = rng.sample(held, len(held))
-        yield mixed + rest
-        yield sorted(mixed, key=lambda lot: lot.parts[0][0].duration) + rest
+        yield sizing, mixed + rest
+        yield sizing, sorted(mixed, key=lambda lot: lot.parts[0][0].duration) + rest
 
 
-def _placed(tables: Tables, placer: Placer, lists: Iterable[list[DueLot]]) -> list[tuple[Score, LotList]]:
+def _listed(tables: Tables, lots: Iterable[DueLot]) -> LotList:
+    found = LotList(tables.most_lots, tables.width)
+    found.fill([tables.parts(lot) for lot in lots])
+    return found
+
+
+def _placed(
+    tables: Tables, placer: Placer, candidates: Iterable[Candidate]
+) -> list[tuple[Score, LotSizing, LotList]]:
     """Those that can be."""
-    found = []
-    for each in lists:
-        lots = LotList(tables.most_lots, tables.width)
-        lots.fill([tables.parts(lot) for lot in each])
-        if (score := placer.score(lots)).end < FAR:
-            found.append((score, lots))
+    lists = ((sizing, _listed(tables, lots)) for sizing, lots in candidates)
+    return [(score, sizing, lots) for sizing, lots in lists if (score := placer.score(lots)).end < FAR]
+
+
+def _repaired(
+    tables: Tables, placer: Placer, sizings: list[LotSizing]
+) -> list[tuple[Score, LotSizing, LotList]]:
+    """Those that can be placed once their stuck lots have other turns. Raises Unsuited if there are none."""
+    found, failure, routes = [], Unsuited(), list(tables.numbers)
+    for sizing in sizings:
+        lots = _listed(
+            tables, (lot._replace(batches=()) for lot in sorted(sizing.lots, key=lambda lot: lot.turn(0)))
+        )
+        if (stuck := placer.repair(lots)) >= 0 and (held := routes[stuck].held):
+            failure = Stranded(held) if routes[stuck].product else failure
+        elif (score := placer.score(lots)).end < FAR:
+            found.append((score, sizing, lots))
+    if not found:
+        raise failure
     return found
 
 
@@ -163,12 +201,27 @@ def _sizings(recipes: Recipes, kept: Sequence[KeptLot]) -> list[LotSizing]:
     span = max(dates) - min(now, *dates) if dates else 0
     ways = max((len(recipes.ways(name)) for family in recipes.families for name in family), default=1)
     could_make = any(lot.usable > now and recipes.plant.producers[lot.material] for lot in scope.lots)
+    in_tanks = bool(recipes.plant.tanks and (scope.problem.committed or any(lot.tank for lot in scope.lots)))
     found: dict[object, LotSizing] = {}
-    for window, alternative, waits in product(
+    failure = Unsuited()
+    for pooling in product(
         dict.fromkeys(share * span for share in RULE.windows),
         range(min(max(1, ways), RULE.alternatives)),
         (True, False)[: 1 + could_make],
+        (True, False)[: 1 + recipes.is_piped],
+        (False, True)[: 1 + in_tanks],
     ):
-        sizing = LotSizing(recipes, Pooling(window, alternative, waits), kept)
-        found.setdefault(tuple(part for lot in sizing.lots for part in lot.parts), sizing)
+        try:
+            sizing = LotSizing(recipes, Pooling(*pooling), kept)
+        except Unsuited as error:
+            failure = error
+            continue
+        parts = (
+            (route.held and route.held.id, route.stages, amount)
+            for lot in sizing.lots
+            for route, amount in lot.parts
+        )
+        found.setdefault(tuple(parts), sizing)
+    if not found:
+        raise failure
     return list(found.values())

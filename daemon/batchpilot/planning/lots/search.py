@@ -14,7 +14,8 @@ from batchpilot.planning.lots.kernel.memory import COMPILED
 from batchpilot.planning.lots.kernel.placer import Placer
 from batchpilot.planning.lots.kernel.rows import Weights
 from batchpilot.planning.lots.parameters import ANNEALING, LOT_WORK
-from batchpilot.planning.lots.rule import FirstLots, checked_plan
+from batchpilot.planning.lots.plans import checked_plan
+from batchpilot.planning.lots.rule import FirstLots
 
 
 class LotSearch:
@@ -79,7 +80,7 @@ def annealing(first: FirstLots, seed: int) -> Annealing:
     weights = Weights(
         lateness=ANNEALING.lateness / fmean([due.priority for due in tables.dues] or [1]),
         waiting=ANNEALING.waiting / (sum(due.haste for due in tables.dues) or 1),
-        waste=ANNEALING.waste / len(tables.units),
+        waste=ANNEALING.waste / len(tables.plant.unit_names),
         mean_end=ANNEALING.mean_end,
     )
     found = Annealing(tables, weights, seed)

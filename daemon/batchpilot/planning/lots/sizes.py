@@ -21,8 +21,24 @@ def either(ranges: Iterable[tuple[float, float]]) -> Sizes:
 
 
 def both(one: Sizes, other: Sizes) -> Sizes:
-    pairs = ((max(a[0], b[0]), min(a[1], b[1])) for a in one for b in other)
-    return tuple((min(least, most), most) for least, most in pairs if least <= most + DUST and most > DUST)
+    found, i, j = [], 0, 0
+    while i < len(one) and j < len(other):
+        least, most = max(one[i][0], other[j][0]), min(one[i][1], other[j][1])
+        if least <= most + DUST and most > DUST:
+            found.append((min(least, most), most))
+        i, j = (i + 1, j) if one[i][1] < other[j][1] else (i, j + 1)
+    return tuple(found)
+
+
+def scaled(sizes: Sizes, factor: float) -> Sizes:
+    return tuple((least * factor, most * factor) for least, most in sizes)
+
+
+def multiples(least: float, most: float, step: float, count: int) -> Sizes:
+    """Within a range: the first so many, and as many again that are spread over the rest."""
+    first, last = max(1, math.ceil(least / step - DUST)), math.floor(most / step + DUST)
+    spread = range(last, first + count - 1, -max(1, (last - first) // count))
+    return tuple((n * step, n * step) for n in (*range(first, min(last + 1, first + count)), *spread[::-1]))
 
 
 def rounded_up(sizes: Sizes, amount: float) -> float:

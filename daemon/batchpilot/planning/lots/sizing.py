@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 from batchpilot.model.base import MOST_OPERATIONS
 from batchpilot.model.operations import Lot, Operation
-from batchpilot.model.shipping import urgency
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import DUST, TOLERANCE
+from batchpilot.planning.lots.existing import Stranded, Unsuited
 from batchpilot.planning.lots.kept import KeptLot
-from batchpilot.planning.lots.recipes import Parts, Recipes, Route, Unsuited, Way
-from batchpilot.planning.lots.sizes import holds, next_size, rounded_up
+from batchpilot.planning.lots.recipes import Parts, Recipes, Route, Way
+from batchpilot.planning.lots.sizes import both, holds, next_size, rounded_up, scaled
 
 _NOTHING = TOLERANCE / 10  # a need so small is met
 
@@ -28,6 +28,8 @@ class Pooling(NamedTuple):
     window: float  # ms
     alternative: int = 0  # which way each product takes, if it has so many
     waits: bool = True  # for deliveries that come after they are needed
+    mixes: bool = True  # packs of several products may draw from one lot
+    clears: bool = False  # what nobody needs is packed, to free its shared tank
 
 
 class DueLot(NamedTuple):
@@ -55,13 +57,23 @@ class DueLot(NamedTuple):
 class _Needs:
     """For one material, by due date."""
 
-    def __init__(self, needs: list[tuple[float, float]]) -> None:
+    def __init__(self, needs: list[tuple[float, float]], served_from: dict[float, int] | None = None) -> None:
+        """By due date, `served_from` has the earliest need with which one can share a batch."""
         self.open = deque(sorted(needs, key=lambda need: need[0]))
         self.total = sum(quantity for _, quantity in needs)
+        self._served_from = served_from or {}
 
     @property
     def due(self) -> float:
         return self.open[0][0] if self.open else math.inf
+
+    @property
+    def within_reach(self) -> float:
+        """What one batch could serve, for which it is fresh enough."""
+        return sum(quantity for _, quantity in self.first(math.inf)) if self._served_from else self.total
+
+    def make(self, amount: float) -> None:
+        self.cover(min(amount, self.within_reach) if self._served_from else amount)
 
     def cover(self, amount: float) -> None:
         self.total = max(0, self.total - amount)
@@ -73,7 +85,7 @@ class _Needs:
     def first(self, amount: float) -> Iterator[tuple[float, float]]:
         """The needs that so much would cover, wholly or in part."""
         for due, quantity in self.open:
-            if amount <= 0:
+            if amount <= 0 or self._served_from.get(due, -math.inf) > self.due:
                 return
             yield due, quantity
             amount -= quantity
@@ -82,14 +94,13 @@ class _Needs:
 class LotSizing:
     def __init__(self, recipes: Recipes, pooling: Pooling, kept: Sequence[KeptLot] = ()) -> None:
         """Raises Unsuited if something is needed that no route makes."""
-        self._recipes, self._pooling, scope = recipes, pooling, recipes.scope
+        self._recipes, self._pooling, self._storage = recipes, pooling, recipes.plant.storage
         self.lots: list[DueLot] = []
         self.batches = 0
+        self.surplus = 0.0  # what its lots make of ordered products; only differences count
         self._wanted: dict[str, list[tuple[float, float]]] = defaultdict(list)
-        for turn, order in enumerate(sorted(scope.orders, key=urgency)):
-            self._wanted[order.material].append(
-                (NEVER + turn if order.due is None else order.due, order.quantity)
-            )
+        for name, wants in recipes.wants.items():
+            self._wanted[name] = [(want.due, want.quantity) for want in wants]
         self._spare: dict[str, float] = defaultdict(float)  # stock that lots so far make besides
         self._lead_times: dict[str | None, int] = defaultdict(int)  # from stock to orders
         self._held: list[tuple[Operation | Lot, str, float]] = []
@@ -109,18 +120,22 @@ class LotSizing:
         self.lots.sort(key=lambda lot: lot.due)
 
     def _note_what_exists(self) -> None:
-        scope, linked = self._recipes.scope, self._recipes.linked
-        for lot in sorted(scope.lots, key=lambda lot: lot.made):
+        existing, linked = self._recipes.existing, self._recipes.linked
+        for lot in sorted(existing.lots, key=lambda lot: lot.made):
             if lot.material in linked:
                 self._held.append((lot, lot.material, lot.quantity))
-        for op in sorted(scope.problem.committed, key=lambda op: op.finish):
-            made = {name: q for (maker, name), q in scope.under_way.items() if maker == op.id}
-            passed = [(op, name, quantity) for name, quantity in made.items() if name in linked]
+        for op in sorted(self._recipes.scope.problem.committed, key=lambda op: op.finish):
+            made = existing.outputs(op)
+            passed = [
+                (name, q) for name, q in made.items() if name in linked or self._storage[name] == "shared"
+            ]
             if len(passed) > 1:
                 raise Unsuited
-            self._held += passed
-            if not passed:
-                self._add([(Route(None, (), ((1, 1),), {}, held=op), 1)], 0)
+            name, quantity = passed[0] if passed else (None, 1)
+            if name in linked:
+                self._held.append((op, name, quantity))
+            else:
+                self._add([(Route(name, (), ((quantity, quantity),), {}, held=op), quantity)], 0)
             for name in made.keys() - linked:
                 self._spare[name] += made[name]
 
@@ -136,7 +151,11 @@ class LotSizing:
                     break
                 made.append(needs.open.popleft())
             needs.cover(lot.quantity)
-        return _Needs([*made, *needs.open])
+        wants, quarantine = self._recipes.wants.get(product, ()), scope.plant.materials[product].quarantine
+        dated = {
+            want.due: want.fresh_from + quarantine for want in wants if want.fresh_from > scope.problem.now
+        }
+        return _Needs([*made, *needs.open], {due: min(due, time) for due, time in dated.items()})
 
     def _keep(self, lot: KeptLot) -> None:
         """If all that it makes is still needed, or is forced by a minimum batch or a pin."""
@@ -162,33 +181,61 @@ class LotSizing:
         """What nobody needs may stay in a tank, but must leave a unit."""
         recipes = self._recipes
         for held, material, quantity in self._held:
-            if recipes.plant.materials[material].tank > 0:
-                self._add([(Route(material, (), ((quantity, quantity),), {}, held=held), quantity)], NEVER)
-                continue
+            storage = self._storage[material]
+            may_stay = storage in ("own", "shared")
             self._needs = {name: _Needs([]) for name in recipes.plant.materials if name not in recipes.linked}
-            if not self._continue(held, material, quantity):
-                raise Unsuited
+            goes_on = not may_stay or (storage == "shared" and self._pooling.clears)
+            if goes_on and self._continue(held, material, quantity):
+                continue
+            if not may_stay:
+                raise Stranded(held)
+            self._add([(Route(material, (), ((quantity, quantity),), {}, held=held), quantity)], NEVER)
 
     def _continue(self, held: Operation | Lot, material: str, quantity: float) -> bool:
         """Towards the product that needs all of it soonest, or else needs the most of it."""
-        choices = []
+        recipes, choices = self._recipes, []
+        vessel = held.tank if isinstance(held, Lot) else held.unit
+        into = None if isinstance(held, Lot) else recipes.existing.filling.get((held.id, material))
+        if self._storage[material] == "shared" and isinstance(held, Operation):
+            vessel, into = into or "", None
         for product, needs in self._needs.items():
-            for way in self._recipes.ways(product):
-                if rest := self._recipes.continued(held, material, way):
+            for way in recipes.ways(product):
+                if rest := recipes.continued(held, material, way):
                     route = rest.bulk or rest.last
                     amount = quantity / route.draws
-                    if holds(route.sizes, amount):
+                    if into and (not route.stages or into not in recipes.batch_sizes(route.stages[0].task)):
+                        continue
+                    if holds(recipes.sizes_from(route, vessel) if vessel else route.sizes, amount):
                         surplus = max(0, amount - needs.total - _NOTHING)
-                        choices.append((surplus, needs.due, route, amount))
-        if not choices:
-            return False
-        _, due, route, amount = min(choices, key=lambda choice: choice[:2])
-        route = replace(route, sizes=((amount, amount),))
-        if route.product in self._needs:
-            self._add([(route, amount)], due)
-        else:
-            self._add([(route, amount), *self._packs(route, amount, amount)], due)
-        return True
+                        choices.append((surplus, needs.due, route, amount, rest.last))
+        for _, due, whole, amount, last in sorted(choices, key=lambda choice: choice[:2]):
+            route = replace(whole, sizes=((amount, amount),))
+            if route.product in self._needs:
+                self._add([(route, amount)], due)
+                return True
+            if (
+                packs := self._packs_of_held(route, amount, last, "" if route.stages else vessel)
+            ) is not None:
+                self._add([(route, amount), *packs], due)
+                return True
+        return False
+
+    def _packs_of_held(self, bulk: Route, amount: float, last: Route, vessel: str) -> Parts | None:
+        """None if the bulk cannot go that way. `vessel` is the one that they draw from, if that is known."""
+        recipes, storage = self._recipes, self._storage[bulk.product or ""]
+        routes = self._packs_of(bulk, last.product)
+        if vessel and recipes.is_piped:
+            routes = {name: pack for name, pack in routes.items() if recipes.sizes_from(pack, vessel)}
+            if not recipes.sizes_from(last, vessel):
+                return None
+        packs = self._packs(routes, amount, amount)
+        if storage == "own":
+            return packs
+        if storage == "unit" or self._pooling.clears:
+            full = self._padded(bulk, packs or [(last, last.sizes[0][0])])
+            if abs(_drawn(full) - amount) <= _NOTHING:
+                return full
+        return None if storage == "unit" or not (packs or bulk.stages) else packs
 
     def _way(self, product: str) -> Way:
         if not (ways := self._recipes.ways(product)):
@@ -199,35 +246,45 @@ class LotSizing:
         product = min(self._needs, key=lambda name: self._needs[name].due)
         due, (bulk, last) = self._needs[product].due, self._way(product)
         first = bulk or last
-        shares = {name: pack.draws for name, pack in self._packs_of(bulk).items()} if bulk else {product: 1}
+        shares = (
+            {name: pack.draws for name, pack in self._packs_of(bulk, product).items()}
+            if bulk
+            else {product: 1}
+        )
         horizon = due + self._pooling.window if due < NEVER else math.inf
         wanted = total = 0.0
         for name, share in shares.items():
             needs = self._needs[name]
             wanted += share * sum(q for time, q in needs.first(first.sizes[-1][1] / share) if time <= horizon)
-            total += share * needs.total
+            total += share * needs.within_reach
         amount = next_size(first.sizes, wanted, total)
         if not bulk:
             self._add([(last, amount)], due)
             return
-        packs = self._packs(bulk, amount, bulk.sizes[-1][1])
+        packs = self._packs(self._packs_of(bulk, product), amount, bulk.sizes[-1][1])
         if not packs:
             raise Unsuited
-        drawn = sum(pack.draws * quantity for pack, quantity in packs)
-        self._add([(bulk, rounded_up(bulk.sizes, drawn)), *self._padded(bulk, packs, drawn)], due)
+        packs = self._padded(bulk, packs)
+        if not holds(bulk.sizes, _drawn(packs)) and (
+            alike := both(scaled(bulk.sizes, 1 / last.draws), last.sizes)
+        ):
+            packs = [(last, next_size(alike, wanted / last.draws, self._needs[product].within_reach))]
+        if (amount := rounded_up(bulk.sizes, _drawn(packs))) == math.inf:
+            raise Unsuited
+        self._add([(bulk, amount), *packs], due)
 
-    def _packs_of(self, bulk: Route) -> dict[str, Route]:
-        """By product that is still needed."""
+    def _packs_of(self, bulk: Route, first: str | None) -> dict[str, Route]:
+        """By product that is still needed; only the first, if lots do not mix."""
         found: dict[str, Route] = {}
         for name, needs in self._needs.items():
-            for way in [self._way(name), *self._recipes.ways(name)] if needs.open else ():
+            is_wanted = needs.open and (self._pooling.mixes or name == first)
+            for way in [self._way(name), *self._recipes.ways(name)] if is_wanted else ():
                 if way.last.source == bulk.product:
                     found.setdefault(name, way.last)
         return found
 
-    def _packs(self, bulk: Route, amount: float, at_most: float) -> Parts:
+    def _packs(self, routes: dict[str, Route], amount: float, at_most: float) -> Parts:
         """They share so much bulk by due date, and draw more only for their minimum batches."""
-        routes = self._packs_of(bulk)
         queue = [
             (*need, name)
             for name, pack in routes.items()
@@ -240,7 +297,7 @@ class LotSizing:
             amount -= share * routes[name].draws
         packs: Parts = []
         for name, quantity in wanted.items():
-            pack, total = routes[name], self._needs[name].total
+            pack, total = routes[name], self._needs[name].within_reach
             while quantity > _NOTHING and (
                 size := next_size(pack.sizes, quantity, total, at_most / pack.draws)
             ):
@@ -250,9 +307,10 @@ class LotSizing:
                     raise Unsuited
         return packs
 
-    def _padded(self, bulk: Route, packs: Parts, drawn: float) -> Parts:
+    def _padded(self, bulk: Route, packs: Parts) -> Parts:
         """What a minimum batch of bulk has over is packed too, or it would spoil or block the tank."""
-        over, padded = rounded_up(bulk.sizes, drawn) - drawn, []
+        drawn = _drawn(packs)
+        over, padded = min(rounded_up(bulk.sizes, drawn), bulk.sizes[-1][1]) - drawn, []
         for pack, amount in packs:
             most = next(most for _, most in pack.sizes if amount <= most + DUST)
             more = max(0, min(over / pack.draws, most - amount))
@@ -262,6 +320,11 @@ class LotSizing:
         while over > _NOTHING and (size := next_size(pack.sizes, *[over / pack.draws] * 3)):
             padded.append((pack, size))
             over -= size * pack.draws
+        for index, (pack, amount) in enumerate(padded) if over < -_NOTHING else ():
+            least = next(least for least, most in pack.sizes if amount <= most + DUST)
+            less = min(-over / pack.draws, amount - least)
+            padded[index] = pack, amount - less
+            over += less * pack.draws
         return padded
 
     def _add(self, parts: Parts, due: float, batches: Sequence[Sequence[Operation]] = ()) -> None:
@@ -271,12 +334,17 @@ class LotSizing:
         for route, amount in parts:
             self.batches += len(route.stages) + bool(route.held)
             for name, change in route.stock.items():
+                self.surplus += change * amount * (name in self._recipes.wants)
                 if change < 0:
                     self._wanted[name].append((due, -change * amount))
                     self._lead_times[name] = max(self._lead_times[name], lead_time)
                 elif name in self._needs:
-                    self._needs[name].cover(change * amount)
+                    self._needs[name].make(change * amount)
                 else:
                     self._spare[name] += change * amount
         if self.batches > MOST_OPERATIONS:
             raise Unsuited
+
+
+def _drawn(packs: Parts) -> float:
+    return sum(pack.draws * amount for pack, amount in packs)

@@ -1,83 +1,92 @@
 """A problem and its routes as the tables of numbers that the kernel reads. kernel/rows.py has the columns."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import accumulate, repeat
+from itertools import repeat
 
-from batchpilot.model.cost import haste
+from batchpilot.model.cost import haste, price_of_a_ms
 from batchpilot.model.operations import Lot, Operation
-from batchpilot.model.shipping import urgency
-from batchpilot.model.times import NEVER, Span
+from batchpilot.model.times import MILLISECONDS
+from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.planning.lots.existing import Unsuited
 from batchpilot.planning.lots.kernel import rows
-from batchpilot.planning.lots.kernel.rows import FAR, GRAINS
+from batchpilot.planning.lots.kernel.rows import FAR
+from batchpilot.planning.lots.level_tables import LevelTables, grains
 from batchpilot.planning.lots.parameters import PLACER
-from batchpilot.planning.lots.recipes import Recipes, Route, Stage, Unsuited
+from batchpilot.planning.lots.recipes import Recipes, Route, Stage
 from batchpilot.planning.lots.sizing import DueLot, LotSizing
-
-_MOST_GRAINS = 1 << 58  # leaves room to add them up
+from batchpilot.planning.lots.vessel_tables import Range, VesselTables
 
 
 class Tables:
     def __init__(self, recipes: Recipes, sizings: Sequence[LotSizing], horizon: int) -> None:
-        """With memory for any of these lists to grow. Units with shifts close for good after the horizon."""
-        self._recipes, self._problem, self.plant = recipes, recipes.scope.problem, recipes.plant
-        self._now = self._problem.now
-        self.units: list[rows.Unit] = []
-        self.periods: list[rows.Period] = []
-        self.modes: list[rows.Mode] = []
-        self.changeovers: list[int] = []
-        self.under_way: dict[str, int] = {}  # by unit, the mode of its committed batch
-        self.uses: list[rows.Use] = []
-        self.flows: list[rows.Flow] = []
+        """With memory for any of these lists to grow. Shifts end for good after the horizon."""
+        self.recipes, self._problem, self.plant = recipes, recipes.scope.problem, recipes.plant
+        self._now, self._existing = self._problem.now, recipes.existing
         self.steps: list[rows.Step] = []
         self.routes: list[rows.Route] = []
         self.sizes: list[rows.Size] = []
+        self.products: list[rows.Product] = []
         self.dues: list[rows.Due] = []
-        self.levels: list[list[rows.Point]] = []
-        self.origins: list[Stage | Operation | Lot] = []  # of each step
+        self.origins: list[Stage | Operation | Lot | None] = []  # of each step; None for a tank to be filled
+        self.passes_on: list[str | None] = []  # by step
         self.pins: dict[int, Operation] = {}  # by step
-        self._levels: dict[tuple[str, str], int] = {}
-        self._task_modes: dict[str, tuple[int, int]] = {}
+        self.rates = self._rates()
+        self.cleaning_weight = PLACER.cleaning_weight + PLACER.cleaning_price * self.rates.cleaning
         self._materials = {name: number for number, name in enumerate(self.plant.materials)}
-        self._units = {name: number for number, name in enumerate(self.plant.unit_names)}
-        self._lots: dict[str, list[Lot]] = defaultdict(list)
-        for lot in recipes.scope.lots:
-            self._lots[lot.material].append(lot)
         lots = [lot.parts for sizing in sizings for lot in sizing.lots]
         ways = [way for family in recipes.families for product in family for way in recipes.ways(product)]
         routes = [
             *(route for way in ways for route in way if route),
             *(route for lot in lots for route, _ in lot),
         ]
-        self._routes = self._numbered(routes)
-        self._cleaning = self._add_changeovers()
-        self._dues = self._add_dues()
+        self.numbers = self._numbered(routes)
+        self.levels = LevelTables(recipes, horizon)
+        self.vessels = VesselTables(recipes, (stage.task for route in self.numbers for stage in route.stages))
+        self._products = self._add_products()
+        self._take_vessels()
         self._add_routes()
         self.most_lots = _grown(max(len(sizing.lots) for sizing in sizings))
-        self.most_batches = _grown(max(sizing.batches for sizing in sizings))
+        self.most_batches = _grown(max(map(self._steps_in, sizings)))
         self.width = max(map(len, lots), default=1) + PLACER.spare_packs * any(way.bulk for way in ways)
         runs = self._most_runs(sizings)
-        self._add_units(horizon, runs)
+        self.vessels.add_rows(self.levels, horizon, self._most_bookings(runs))
         self.most_changes = self._most_changes(runs)
 
     def parts(self, lot: DueLot) -> list[rows.Portion]:
         found = []
         for (route, amount), batches in zip(lot.parts, lot.batches or repeat(()), strict=False):
-            if amount * GRAINS > _MOST_GRAINS:
-                raise Unsuited
-            number, units = self._routes[route], 0
-            for offset, op in enumerate(batches, bool(route.held)):
-                step = self.steps[self.routes[number].first_step + offset]
-                choices = [mode.unit for mode in self.modes[step.first_mode : step.end_mode]][:63]
-                if offset < 10 and self._units[op.unit] in choices:
-                    units |= 1 + choices.index(self._units[op.unit]) << 6 * offset
-            found.append(rows.Portion(number, amount, units))
+            grains(amount)
+            number = self.numbers[route]
+            found.append(rows.Portion(number, amount, self._choices(number, batches) if lot.batches else 0))
         return found
 
-    def weigh_units(self, loads: Sequence[float]) -> None:
-        self.units = [unit._replace(load=load) for unit, load in zip(self.units, loads, strict=True)]
-        self.modes = [mode._replace(bulk=mode.bulk * loads[mode.unit]) for mode in self.modes]
+    def _choices(self, route: int, batches: Sequence[Operation]) -> int:
+        """The units and tanks that the batches have."""
+        first, end = self.routes[route][:2]
+        units, coming, op = 0, iter(batches), None
+        for offset, number in enumerate(range(first, min(end, first + 10))):
+            step, origin = self.steps[number], self.origins[number]
+            if isinstance(origin, Stage):
+                vessel = (op := next(coming)).unit
+            elif origin is None and op:
+                vessel = next(iter(op.targets.get(self.passes_on[number] or "", ())), "")
+            else:
+                op = origin if isinstance(origin, Operation) else None
+                continue
+            choices = [mode.vessel for mode in self.vessels.modes[step.first_mode : step.end_mode]][:63]
+            if self.vessels.numbers.get(vessel) in choices:
+                units |= 1 + choices.index(self.vessels.numbers[vessel]) << 6 * offset
+        return units
+
+    def _rates(self) -> rows.Rates:
+        if (costs := self.plant.costs) is None:
+            return rows.Rates(0, 0, 1, 0)
+        ms = price_of_a_ms(self.plant)
+        unit = ms * MILLISECONDS[self.plant.time_unit]
+        return rows.Rates(
+            costs.lateness / unit, costs.cleaning / unit, costs.makespan / unit, costs.operations / ms
+        )
 
     def _numbered(self, routes: Iterable[Route]) -> dict[Route, int]:
         """Those that can stand in for one another are neighbours."""
@@ -91,207 +100,192 @@ class Tables:
             route.draws,
         )
 
-    def _time(self, instant: float) -> int:
-        return FAR if instant >= NEVER else int(instant) - self._now
-
-    def _level(self, kind: str, name: str) -> int:
-        """The stock of a material, the room in its tank, or a shared resource."""
-        if (kind, name) not in self._levels:
-            changes = Counter({0: 0})
-            for instant, amount in self._known_changes(kind, name):
-                changes[max(0, instant - self._now)] += _grains(amount)
-            times = sorted(time for time in changes if changes[time] or not time)
-            self._levels[kind, name] = len(self.levels)
-            self.levels.append(list(map(rows.Point, times, accumulate(changes[time] for time in times))))
-        return self._levels[kind, name]
-
-    def _known_changes(self, kind: str, name: str) -> list[tuple[int, float]]:
-        problem = self._problem
-        if kind == "stock":
-            return [(lot.usable, lot.quantity) for lot in self._lots[name]]
-        if kind == "room":
-            filled = [(lot.arrives, -lot.quantity) for lot in self._lots[name]]
-            return [(self._now, self._recipes.scope.tank(name)), *filled]
-        taken = [(each.until, each.amount) for each in problem.bookings if each.resource == name]
-        taken += [(op.finish, self.plant.tasks[op.task].resources.get(name, 0)) for op in problem.committed]
-        return [(self._now, self.plant.resources[name].capacity - sum(amount for _, amount in taken)), *taken]
-
-    def _add_uses(self, resources: dict[str, float]) -> tuple[int, int]:
-        first = len(self.uses)
-        self.uses += [rows.Use(self._level("resource", name), _grains(q)) for name, q in resources.items()]
-        return first, len(self.uses)
-
-    def _add_changeovers(self) -> dict[tuple[str, str], tuple[int, int]]:
-        """The row and column for each unit and task. Tasks that a unit knows only by family share theirs."""
-        on_unit: dict[str, list[str]] = defaultdict(list)
-        for task in dict.fromkeys(stage.task for route in self._routes for stage in route.stages):
-            for unit in self._recipes.batch_sizes(task):
-                on_unit[unit].append(task)
-        for op in self._problem.committed:
-            on_unit[op.unit].append(op.task)
-        found: dict[tuple[str, str], tuple[int, int]] = {}
-        for unit, tasks in on_unit.items():
-            rules = self.plant.unit(unit)
-            named = {name for before, row in rules.changeovers.items() for name in (before, *row)}
-            kinds: dict[tuple[bool, str], list[str]] = defaultdict(list)
-            for task in tasks:
-                kind = task if task in named else self.plant.tasks[task].family or task
-                kinds[task in named, kind if named or rules.default_changeover else ""].append(task)
-            for column, alike in enumerate(kinds.values()):
-                found |= {(unit, task): (len(self.changeovers), column) for task in alike}
-                self.changeovers += [
-                    self.plant.changeover(unit, alike[0], after[0]) for after in kinds.values()
-                ]
-        return found
-
-    def _add_dues(self) -> dict[str | None, tuple[int, int]]:
-        scope, found = self._recipes.scope, dict[str | None, tuple[int, int]]()
-        orders = defaultdict(list)
-        for order in sorted(scope.orders, key=urgency):
-            orders[order.material].append(order)
-        for name in scope.demand:
+    def _add_products(self) -> dict[str | None, int]:
+        found: dict[str | None, int] = {}
+        time = self.vessels.time
+        for name, wants in self.recipes.wants.items():
             first, total = len(self.dues), 0.0
-            for order in orders[name]:
-                total += order.quantity
-                level, due = self._level("stock", name), self._time(NEVER if order.due is None else order.due)
+            for order, due, quantity, fresh_from in wants:
+                total += quantity
+                times = time(due), max(0, time(order.earliest or 0)), time(fresh_from)
                 self.dues.append(
-                    rows.Due(
-                        level,
-                        self._materials[name],
-                        order.quantity,
-                        _grains(total),
-                        due,
-                        order.priority,
-                        haste(order),
-                    )
+                    rows.Due(order.quantity, grains(total), *times, order.priority, haste(order))
                 )
-            found[name] = first, len(self.dues)
+            in_tanks = self.plant.storage[name] == "shared"
+            served = (
+                self.levels.number("served", name) if in_tanks or wants[-1].fresh_from > self._now else -1
+            )
+            found[name] = len(self.products)
+            self.products.append(
+                rows.Product(
+                    *(self._materials[name], self.levels.number("stock", name), served),
+                    *(self.plant.materials[name].quarantine, in_tanks, first, len(self.dues)),
+                )
+            )
         return found
+
+    def _take_vessels(self) -> None:
+        """Those that no lot will free. The steps of what is held then take theirs."""
+        existing, time = self._existing, self.vessels.time
+        until = {vessel: (contents, time(end)) for vessel, (contents, end) in existing.draining.items()}
+        for op in self._problem.committed:
+            for name, units in op.into.items():
+                until |= {unit: (self.plant.taker_on(unit, name), max(0, time(op.finish))) for unit in units}
+        for lot in existing.lots:
+            if lot.tank and lot.material not in self.recipes.linked:
+                leaves = max(self._shipped_by(lot.material, lot.usable), until.get(lot.tank, ("", 0))[1])
+                until[lot.tank] = lot.material, leaves
+        for vessel, (contents, end) in until.items():
+            self.vessels.hold(vessel, contents, end)
+
+    def _shipped_by(self, name: str, usable: int) -> int:
+        """When goods that exist, or are being made, will have left their shared tank; or FAR."""
+        existing, wants = self._existing, self.recipes.wants.get(name, [])
+        left = sum(lot.quantity for lot in existing.lots if lot.material == name and lot.usable <= usable)
+        for op in self._problem.committed:
+            left += existing.outputs(op).get(name, 0) if self._usable(op, name) <= usable else 0
+        for want in wants:
+            usable, left = max(usable, want.order.earliest or 0), left - want.order.quantity
+            if want.quantity > want.order.quantity:
+                break
+            if left <= TOLERANCE:
+                return max(0, self.vessels.time(usable))
+        return FAR
+
+    def _usable(self, op: Operation, name: str) -> int:
+        unloaded = self._problem.calendar.next_open(op.unit, max(op.finish, self._now))
+        rested = op.finish + self.plant.materials[name].quarantine
+        return max(unloaded + self.plant.unload_lag(op.task, op.unit), rested)
 
     def _add_routes(self) -> None:
         alike: dict[object, list[int]] = defaultdict(list)
-        for route, number in self._routes.items():
+        for route, number in self.numbers.items():
             alike[route if route.is_fixed else self._ends(route)].append(number)
-        for route in self._routes:
+        for route in self.numbers:
             first_step, first_size = len(self.steps), len(self.sizes)
-            giver = self._add_held_step(route, route.held) if route.held else None
+            giver, into = self._add_held_steps(route, route.held) if route.held else (None, None)
             for stage in route.stages:
-                self._add_step(stage, giver, route.staying.get(stage.task))
-                giver = stage.task
+                self._add_steps(stage, giver, route.staying.get(stage.task), into)
+                giver, into = stage, None
             self.sizes += [rows.Size(*size) for size in route.sizes]
             product, source, draws = self._ends(route)
             ways = alike[route if route.is_fixed else (product, source, draws)]
+            ordered = self._products.get(route.product)
+            dues = (0, 0) if ordered is None else self.products[ordered][-2:]
             self.routes.append(
                 rows.Route(
                     *(first_step, len(self.steps), product, source, draws, first_size, len(self.sizes)),
-                    *(ways[0], ways[-1] + 1, *self._dues.get(route.product, (0, 0)), route.is_fixed),
+                    *(ways[0], ways[-1] + 1, *dues, route.is_fixed),
                 )
             )
 
-    def _add_step(self, stage: Stage, giver: str | None, old: Operation | None) -> None:
-        task, material = self.plant.tasks[stage.task], self.plant.materials[stage.passes_on]
-        inputs, outputs = self._recipes.amounts(task.inputs), self._recipes.amounts(task.outputs)
-        linked = stage.passes_on in self._recipes.linked
-        direct = linked and material.tank == 0
+    def _add(self, origin: Stage | Operation | Lot | None, passes_on: str | None, step: rows.Step) -> None:
+        self.origins.append(origin)
+        self.passes_on.append(passes_on)
+        self.steps.append(step)
+
+    def _add_steps(self, stage: Stage, giver: Stage | None, old: Operation | None, into: str | None) -> None:
+        """For its batch, and for the shared tank after it. The giver flows `into` its unit already."""
+        name, task = stage.passes_on, self.plant.tasks[stage.task]
+        material, storage = self.plant.materials[name], self.plant.storage[name]
+        inputs, outputs = self.recipes.amounts(task.inputs), self.recipes.amounts(task.outputs)
+        linked = name in self.recipes.linked
         life = material.shelf_life if linked and material.shelf_life is not None else FAR
-        first_use, end_use = self._add_uses(task.resources)
-        first_flow, end_flow = self._add_flows(inputs, outputs, stage.size)
-        first_mode, end_mode = self._modes_of(stage.task)
+        modes = self.vessels.task_modes(stage.task)
         if old and old.pinned:
             self.pins[len(self.steps)] = old
-            same = [n for n in range(first_mode, end_mode) if self.modes[n].unit == self._units[old.unit]]
-            if not same:
-                raise Unsuited
-            first_mode, end_mode = same[0], same[0] + 1
-        self.origins.append(stage)
-        self.steps.append(
-            rows.Step(
-                *(stage.size, first_mode, end_mode, first_flow, end_flow, first_use, end_use, False, 0),
-                not_before=max(0, old.start - self._now) if old else 0,
-                delay_weight=(PLACER.pin_delay if old.pinned else PLACER.kept_delay) if old else 0,
-                direct=direct,
-                least_wait=material.quarantine,
-                most_wait=0 if direct and not self.plant.hold_in_units else life,
-                may_stay=self.plant.allow_swaps
-                or bool(giver and self.plant.stays_in_unit(giver, stage.task)),
-            )
+            modes = self.vessels.only(modes, old.unit)
+        if into:
+            modes = self.vessels.only(modes, into)
+            self.vessels.taken[into] = modes[0], FAR
+        product = self._products.get(name, -1)
+        product = product if product >= 0 and self.products[product].served >= 0 else -1
+        hands_over = giver is not None and self.plant.storage[giver.passes_on] == "nowhere"
+        step = rows.Step(
+            *(stage.size, *modes, *self.levels.add_flows(inputs, outputs, stage.size)),
+            *self.levels.add_uses(task.resources),
+            taken=bool(into),
+            not_before=max(0, old.start - self._now) if old else 0,
+            delay_weight=(PLACER.pin_delay if old.pinned else PLACER.kept_delay) if old else 0,
+            direct=storage == "shared" or (linked and storage != "own"),
+            least_wait=0 if storage == "shared" else material.quarantine,
+            most_wait=life,
+            may_stay=bool(
+                giver
+                and hands_over
+                and (self.plant.allow_swaps or self.plant.stays_in_unit(giver.task, stage.task))
+            ),
+            must_stay=bool(giver and self.plant.materials[giver.passes_on].same_unit),
+            product=product,
+        )
+        self._add(stage, name, step)
+        if storage == "shared":
+            tank = self._tank_step(name, stage.size * outputs[name], self.vessels.tank_modes(name), life)
+            is_left = not linked and product < 0
+            self._add(None, name, tank._replace(product=product, drawn_until=FAR if is_left else 0))
+
+    def _tank_step(self, name: str, size: float, modes: Range, life: int) -> rows.Step:
+        return rows.Step(
+            *(size, *modes, *self.levels.add_flows({}, {}, 0)),
+            in_tank=True,
+            direct=name in self.recipes.linked,
+            least_wait=self.plant.materials[name].quarantine,
+            most_wait=life,
         )
 
-    def _add_held_step(self, route: Route, held: Operation | Lot) -> str | None:
-        """Gives its task."""
-        name, first_mode = route.source or route.product, len(self.modes)
+    def _add_held_steps(self, route: Route, held: Operation | Lot) -> tuple[Stage | None, str | None]:
+        """Gives the batch as a stage, and the unit that it is flowing into."""
+        name = route.source or route.product
+        finish = held.made if isinstance(held, Lot) else held.finish
+        linked = name in self.recipes.linked
+        life = int(min(FAR, self._problem.life_left(name, finish) - finish)) if name and linked else FAR
+        vessel = held.tank if isinstance(held, Lot) else held.unit
+        drawn_until = self.vessels.time(self._existing.draining.get(vessel, ("", self._now))[1])
         if isinstance(held, Lot):
-            task, finish, least_wait = None, held.made, held.usable - held.made
-            flows = self._add_flows({}, {}, 0)
-        else:
-            task, finish, least_wait = (
-                held.task,
-                held.finish,
-                self.plant.materials[name].quarantine if name else 0,
+            modes = self.vessels.hold(vessel, held.material) if vessel else (0, 0)
+            step = self._tank_step(held.material, 0, modes, life)._replace(
+                direct=bool(vessel), least_wait=held.usable - held.made
             )
-            made = {each: q for (op, each), q in self._recipes.scope.under_way.items() if op == held.id}
-            flows = self._add_flows({}, made, route.draws / made[name] if name else 1)
-            self.under_way[held.unit] = first_mode
-            cleaning = self._cleaning[held.unit, held.task]
-            self.modes.append(rows.Mode(self._units[held.unit], 0, 0, 0, 0, 0, False, *cleaning, 0, 0))
-        self.origins.append(held)
-        self.steps.append(
-            rows.Step(
-                *(0, first_mode, len(self.modes), *flows, 0, 0, True, finish - self._now),
-                not_before=0,
-                delay_weight=0,
-                direct=bool(name and task and self.plant.materials[name].tank == 0),
-                least_wait=least_wait,
-                most_wait=int(min(FAR, self._problem.life_left(name, finish) - finish)) if name else FAR,
-                may_stay=False,
+            self._add(
+                held, name, step._replace(held=True, finish=finish - self._now, drawn_until=drawn_until)
             )
+            return None, None
+        made, storage = self._existing.outputs(held), self.plant.storage[name] if name else "own"
+        flows = self.levels.add_flows({}, made, route.draws / made[name] if name else 1)
+        step = rows.Step(
+            *(0, *self.vessels.hold_batch(held), *flows),
+            held=True,
+            finish=finish - self._now,
+            drawn_until=drawn_until,
+            direct=storage != "own",
+            least_wait=self.plant.materials[name].quarantine if name and storage != "shared" else 0,
+            most_wait=life,
         )
-        return task
+        self._add(held, name, step)
+        if name is None:
+            return None, None
+        into = self._existing.filling.get((held.id, name))
+        if storage != "shared":
+            return Stage(held.task, name, 0), into
+        if into and any(lot.tank == into for lot in self._existing.lots):
+            raise Unsuited
+        modes = self.vessels.hold(into, name) if into else self.vessels.tank_modes(name)
+        leaves = 0 if linked else self._shipped_by(name, self._usable(held, name))
+        if into in self._existing.draining:
+            leaves = max(leaves, self.vessels.time(self._existing.draining[into][1]))
+        tank = self._tank_step(name, route.draws, modes, life)
+        self._add(None, name, tank._replace(taken=bool(into), drawn_until=leaves))
+        return Stage(held.task, name, 0), None
 
-    def _add_flows(self, inputs: dict[str, float], outputs: dict[str, float], size: float) -> tuple[int, int]:
-        first = len(self.flows)
-        for at_start, side in ((True, inputs), (False, outputs)):
-            for name, share in side.items():
-                grains, room, linked = (
-                    share * size * GRAINS,
-                    self._recipes.room(name),
-                    name in self._recipes.linked,
-                )
-                if not linked:
-                    quarantine = self.plant.materials[name].quarantine
-                    self.flows.append(
-                        rows.Flow(self._level("stock", name), grains, not at_start, at_start, quarantine)
-                    )
-                if room < math.inf and (room or not linked) and self.plant.producers[name]:
-                    self.flows.append(rows.Flow(self._level("room", name), grains, at_start, at_start, 0))
-        return first, len(self.flows)
-
-    def _modes_of(self, task: str) -> tuple[int, int]:
-        if task not in self._task_modes:
-            first, spec = len(self.modes), self.plant.tasks[task]
-            largest = max(mode.max_batch for mode in spec.units.values())
-            sizes = self._recipes.batch_sizes(task)
-            for unit in sorted(sizes, key=lambda unit: spec.units[unit].max_batch):
-                mode, (begins, cleaning) = spec.units[unit], self._problem.first_cleaning(unit, task)
-                self.modes.append(
-                    rows.Mode(
-                        *(self._units[unit], mode.duration, mode.duration_per_size, *sizes[unit]),
-                        *(
-                            1 + PLACER.bulk * mode.max_batch / largest,
-                            spec.attended,
-                            *self._cleaning[unit, task],
-                        ),
-                        *(begins - self._now, cleaning),
-                    )
-                )
-            self._task_modes[task] = first, len(self.modes)
-        return self._task_modes[task]
+    def _steps_in(self, sizing: LotSizing) -> int:
+        routes = (self.routes[self.numbers[route]] for lot in sizing.lots for route, _ in lot.parts)
+        return sum(route.end_step - route.first_step for route in routes)
 
     def _most_runs(self, sizings: Sequence[LotSizing]) -> Counter[int]:
         """By step, how often any of the lists has it, or a route that it could stand in for."""
         most: Counter[int] = Counter()
         for sizing in sizings:
-            routes = (self.routes[self._routes[route]] for lot in sizing.lots for route, _ in lot.parts)
+            routes = (self.routes[self.numbers[route]] for lot in sizing.lots for route, _ in lot.parts)
             most |= Counter(route.first_way for route in routes)
         return Counter(
             {
@@ -301,47 +295,26 @@ class Tables:
             }
         )
 
-    def _add_units(self, horizon: int, runs: Counter[int]) -> None:
-        calendar, now, bookings = self._problem.calendar, self._now, 0
+    def _most_bookings(self, runs: Counter[int]) -> Counter[int]:
         load: Counter[int] = Counter()
         for step, count in runs.items():
-            for mode in self.modes[self.steps[step].first_mode : self.steps[step].end_mode]:
-                load[mode.unit] += count
-        closed: dict[tuple[str, ...], tuple[int, int]] = {}
-        for name, number in self._units.items():
-            unit = self.plant.unit(name)
-            if unit.shifts not in closed:
-                spans = list(calendar.closed(name, now, now + horizon))
-                if spans:
-                    spans[-1] = Span(spans[-1].start, NEVER)
-                closed[unit.shifts] = self._add_periods(spans or [Span(NEVER, NEVER)])
-            outages = [span for span in calendar.blocked[name] if span.end > now]
-            first_outage, _ = self._add_periods([*outages, Span(NEVER, NEVER)])
-            end = bookings + _grown(load[number])
-            uses = self._add_uses(unit.cleaning_resources)
-            self.units.append(rows.Unit(*closed[unit.shifts], first_outage, *uses, bookings, end, 1))
-            bookings = end
-
-    def _add_periods(self, spans: Iterable[Span]) -> tuple[int, int]:
-        first = len(self.periods)
-        self.periods += [rows.Period(self._time(span.start), self._time(span.end)) for span in spans]
-        return first, len(self.periods)
+            for mode in self.vessels.modes[self.steps[step].first_mode : self.steps[step].end_mode]:
+                load[mode.vessel] += count
+        return Counter({number: _grown(load[number]) for number in self.vessels.numbers.values()})
 
     def _most_changes(self, runs: Counter[int]) -> list[int]:
-        changes = [0] * len(self.levels)
+        changes = [0] * len(self.levels.points)
         for step, count in runs.items():
-            for flow in self.flows[self.steps[step].first_flow : self.steps[step].end_flow]:
+            for flow in self.levels.flows[self.steps[step].first_flow : self.steps[step].end_flow]:
                 changes[flow.level] += count
-        for use in self.uses:
-            changes[use.level] = 2 * self.most_batches
+        for product in self.products:
+            if product.served >= 0:
+                changes[product.served] = changes[product.stock]
+        pauses = any(mode.pausable for mode in self.vessels.modes)
+        for use in self.levels.uses:
+            changes[use.level] = 2 * self.most_batches + pauses * 2 * len(self.vessels.periods)
         return [_grown(count) for count in changes]
 
 
 def _grown(count: int) -> int:
     return round(PLACER.growth * count) + PLACER.spare
-
-
-def _grains(amount: float) -> int:
-    if abs(amount) * GRAINS > _MOST_GRAINS:
-        raise Unsuited
-    return round(amount * GRAINS)

@@ -38,7 +38,7 @@ class Annealing(TableMemory):
         self._stride, self._tolerance = ANNEALING.stride, ANNEALING.tolerance
         self.current = LotList(tables.most_lots, tables.width)
         self.best = LotList(tables.most_lots, tables.width)
-        self._best_score = Score(FAR, FAR, 0, 0, 0)
+        self._best_score = Score(FAR, FAR, 0, 0, 0, 0, FAR)
         self.price = 0.0  # of the current list
         # By the number of lots still to be placed: for the current list, and for the new one.
         nothing = [rows.Tally(0, 0)] * (tables.most_lots + 1)
@@ -67,7 +67,7 @@ class Annealing(TableMemory):
             allowance = -temperature * log((1 + self._moves.below(1 << 20)) / 1048576.0)
             same_last = self._moves.lots.shared_last_lots(self.current)
             score = self._walk(same, same_last, allowance + self._tolerance * temperature)
-            if score.end < FAR and score.end + self._price(score) <= self.price + allowance:
+            if score.end < FAR and score.length + self._price(score) <= self.price + allowance:
                 if count != self.current.count:
                     # The points of comparison have all moved.
                     same = 0
@@ -84,13 +84,13 @@ class Annealing(TableMemory):
             score = self.placer.place(self._moves.lots, count - left)
             if score.end == FAR:
                 return score
-            self._new_so_far[left] = Tally(self._price(score), self.placer.fingerprint())
+            self._new_so_far[left] = Tally(score.costs + self._price(score), self.placer.fingerprint())
             if left <= same_last and self._new_so_far[left].fingerprint == self._so_far[left].fingerprint:
                 for rest in range(left):
                     self._new_so_far[rest] = self._so_far[rest]
                 return self._score
             if left < same_last and self._new_so_far[left].price > self._so_far[left].price + behind:
-                return Score(0, FAR, 0, 0, 0)
+                return Score(0, FAR, 0, 0, 0, 0, FAR)
             left -= self._stride
         return self.placer.place(self._moves.lots, count)
 
@@ -99,14 +99,14 @@ class Annealing(TableMemory):
         self.current.copy(self._moves.lots, same, count)
         for left in range(count - same):
             self._so_far[left] = self._new_so_far[left]
-        self._score, self.price = score, score.end + self._price(score)
+        self._score, self.price = score, score.length + self._price(score)
         self._late_product = self.placer.late_product
         if score.end < FAR and self._is_best(score):
             self.best.copy(self.current, 0, count)
             self._best_score = score
 
     def _price(self, score: Score) -> float:
-        """But for the makespan."""
+        """But for the length."""
         return (
             self._weights.lateness * score.lateness
             + self._weights.waiting * score.waiting
@@ -118,8 +118,8 @@ class Annealing(TableMemory):
         best = self._best_score
         if score.lateness != best.lateness:
             return score.lateness < best.lateness
-        if score.end != best.end:
-            return score.end < best.end
+        if score.length != best.length:
+            return score.length < best.length
         if score.waiting != best.waiting:
             return score.waiting < best.waiting
         return score.waste < best.waste

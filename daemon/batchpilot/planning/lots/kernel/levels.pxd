@@ -7,13 +7,16 @@ from batchpilot.planning.lots.kernel.rows cimport *
 cdef class Levels(TableMemory):
     cdef Int* _first
     cdef Int* _end
+    cdef Int* changed
     cdef Point* _points
     cdef Change* _log
     cdef Int _most_changes, changes
     cdef bint overrun
 
     cdef Int lasting_from(self, Int level, Int grains) noexcept nogil
-    cdef Int free_from(self, Int level, Int grains, Int start, Int duration) noexcept nogil
+    cdef Point last(self, Int level) noexcept nogil
+    cdef Int free_from(self, Use use, Int start, Int duration, bint slides) noexcept nogil
+    cdef Int _next_time(self, Int level, Int at) noexcept nogil
     cdef void add(self, Int level, Int start, Int end, Int grains) noexcept nogil
     cdef void take_back(self, Int changes) noexcept nogil
     cdef void _apply(self, Change change, Int grains) noexcept nogil

@@ -8,7 +8,7 @@ from batchpilot.planning.lots.kernel import rows
 
 if not cython.compiled:
     from batchpilot.planning.lots.kernel.memory import TableMemory
-    from batchpilot.planning.lots.kernel.rows import FAR, SLACK, Change, Point
+    from batchpilot.planning.lots.kernel.rows import FAR, SLACK, Change, Point, Use
 
 
 class Levels(TableMemory):
@@ -29,6 +29,7 @@ class Levels(TableMemory):
         self._most_changes = sum(most_changes)
         self._log: list[Change] = cython.cast("Change*", self.blank("Change", self._most_changes))
         self.changes = 0
+        self.changed: list[int] = cython.cast("Int*", self.table("Int", [1] * len(firsts)))  # by level
         self.overrun = False  # a change was dropped for want of memory
 
     def lasting_from(self, level: int, grains: int) -> int:
@@ -39,13 +40,30 @@ class Levels(TableMemory):
             at -= 1
         return time
 
-    def free_from(self, level: int, grains: int, start: int, duration: int) -> int:
-        """The first time from `start` on at which there is so much for so long, or FAR."""
-        at, end = self._point_at(level, start), self._end[level]
-        while at < end and self._points[at].time < start + duration:
-            if self._points[at].grains < grains - SLACK:
-                start = self._points[at + 1].time if at + 1 < end else FAR
-            at += 1
+    def last(self, level: int) -> Point:
+        return self._points[self._end[level] - 1]
+
+    def free_from(self, use: Use, start: int, duration: int, slides: bool) -> int:
+        """The first time from `start` on at which there is enough for so long, or FAR.
+
+        Unless it `slides`, only the shortages before `start + duration` count.
+        """
+        at, time, end = self._point_at(use.level, start), start, start + duration
+        shift, extra, shift_ends = -1, 0, FAR
+        if use.shifts >= 0:
+            shift = self._point_at(use.shifts, start)
+            extra, shift_ends = self._points[shift].grains, self._next_time(use.shifts, shift)
+        while time < end and time < FAR:
+            changes = self._next_time(use.level, at)
+            time = min(changes, shift_ends)
+            if self._points[at].grains + extra < use.grains - SLACK:
+                start = time
+                end = start + duration if slides else end
+            if time == changes:
+                at += 1
+            if time == shift_ends < FAR:
+                shift += 1
+                extra, shift_ends = self._points[shift].grains, self._next_time(use.shifts, shift)
         return start
 
     def add(self, level: int, start: int, end: int, grains: int) -> None:
@@ -67,6 +85,7 @@ class Levels(TableMemory):
     def _apply(self, change: Change, grains: int) -> None:
         """No point repeats the one before it, so the opposite change restores the points exactly."""
         level = change.level
+        self.changed[level] = 1
         at = first = self._split(level, self._point_at(level, change.start), change.start)
         while at < self._end[level] and self._points[at].time < change.end:
             at += 1
@@ -96,6 +115,9 @@ class Levels(TableMemory):
             self._end[level] -= 1
             for later in range(at, self._end[level]):
                 self._points[later] = self._points[later + 1]
+
+    def _next_time(self, level: int, at: int) -> int:
+        return self._points[at + 1].time if at + 1 < self._end[level] else FAR
 
     def _point_at(self, level: int, time: int) -> int:
         at, length = self._first[level], self._end[level] - self._first[level]

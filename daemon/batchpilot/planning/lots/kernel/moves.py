@@ -154,7 +154,7 @@ class Moves(TableMemory):
             return amount
         if kind < 4 and route.first_due < route.end_due:
             order = route.first_due + self.below(route.end_due - route.first_due)
-            quantity = self._placer.dues[order].quantity
+            quantity = self._placer.book.dues[order].quantity
             return min(amount, quantity) if kind == 2 else amount - quantity
         there = self.lots.parts[first].amount
         if kind == 4:
@@ -218,9 +218,13 @@ class Moves(TableMemory):
         first = lot * self.lots.width
         for index in range(first, first + self.lots.part_count(lot)):
             route, amount = self._route(index), self.lots.parts[index].amount
-            size = route.first_size
-            while size < route.end_size and (amount - self._sizes[size].most) * GRAINS > 1:
-                size += 1
+            size, end = route.first_size, route.end_size
+            while size < end:
+                middle = (size + end) >> 1
+                if (amount - self._sizes[middle].most) * GRAINS > 1:
+                    size = middle + 1
+                else:
+                    end = middle
             if size == route.end_size or (self._sizes[size].least - amount) * GRAINS > 1:
                 return False
         return True

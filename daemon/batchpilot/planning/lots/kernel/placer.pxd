@@ -1,34 +1,29 @@
 cimport cython
 
-from batchpilot.planning.lots.kernel.levels cimport Levels
+from batchpilot.planning.lots.kernel.book cimport OrderBook
 from batchpilot.planning.lots.kernel.lot_list cimport LotList
+from batchpilot.planning.lots.kernel.lot_placer cimport LotPlacer
 from batchpilot.planning.lots.kernel.memory cimport TableMemory
 from batchpilot.planning.lots.kernel.rows cimport *
-from batchpilot.planning.lots.kernel.timetable cimport UnitTimetable
 
 @cython.final
 cdef class Placer(TableMemory):
-    cdef Levels _levels
-    cdef UnitTimetable _timetable
+    cdef LotPlacer _lot
+    cdef OrderBook book
     cdef LotList _placed
-    cdef bint _may_swap
-    cdef double _cleaning_weight, _holding
-    cdef Int _most_pushes, _most_pulls, _due_count, _most_batches, _lacking, late_product
+    cdef bint _is_priced
+    cdef Rates _rates
+    cdef double _holding
+    cdef Int _most_pulls, _most_batches, _stays, late_product
     cdef readonly Int batches_placed
     cdef Route* routes
     cdef Step* steps
-    cdef Flow* _flows
-    cdef Due* dues
-    cdef LotStep* _batches
-    cdef Gap* _slots
-    cdef Int* _unloads
-    cdef Int* _until
-    cdef Int* _clear
-    cdef Mark* _before_batch
     cdef Mark* _before_lot
 
     cpdef timed(self, LotList lots)
     cpdef score(self, LotList lots)
+    cpdef Int repair(self, LotList lots)
+    cdef bint _get_past(self, LotList lots, LotList before, Int stuck) noexcept nogil
     cdef Score place(self, LotList lots, Int count) noexcept nogil
     cdef Int fingerprint(self) noexcept nogil
     cdef Int _fingerprint_of(self, Int batch) noexcept nogil
@@ -37,15 +32,5 @@ cdef class Placer(TableMemory):
     cdef void _take_back(self, Mark mark) noexcept nogil
     cdef bint _pull(self, LotList lots, Int lot) noexcept nogil
     cdef bint _place_lot(self, LotList lots, Int lot) noexcept nogil
+    @cython.locals(empties=bint)
     cdef Int _list_batches(self, LotList lots, Int lot, Int batch) noexcept nogil
-    cdef Int _place_batch(self, Int batch) noexcept nogil
-    cdef Int _stay(self, Int batch) noexcept nogil
-    cdef Gap _held_slot(self, Step step) noexcept nogil
-    cdef Gap _best_slot(self, Int batch, Int unload_from) noexcept nogil
-    cdef bint _is_closer_fit(self, Gap slot, Gap other) noexcept nogil
-    cdef bint _suits(self, Step step, Int mode, double size, Int giving_mode) noexcept nogil
-    @cython.locals(lasts=bint)
-    cdef bint _draw_from(self, Int giver, Gap taker) noexcept nogil
-    cdef void _unload(self, Int batch, Int time) noexcept nogil
-    cdef Int _levels_allow(self, Int batch, bint at_start) noexcept nogil
-    cdef void _move_material(self, Int batch, bint at_start, Int time) noexcept nogil

@@ -14,31 +14,46 @@ cdef struct Period:
     Int start
     Int end
 
-cdef struct Unit:
+cdef struct Vessel:
     Int first_closed
     Int end_closed
+    Int first_unattended
+    Int end_unattended
     Int first_outage
     Int first_use
     Int end_use
+    Int books_cleaning
+    Int periodic
+    Int most_batches
+    Int most_time
+    Int run_batches
+    Int run_since
     Int first_booking
     Int end_booking
     double load
 
 cdef struct Mode:
-    Int unit
-    Int duration
-    double per_size
-    double smallest
-    double largest
-    double bulk
-    Int attended
+    Int vessel
     Int row
     Int column
     Int first_from
     Int first_cleaning
+    Int duration
+    double per_size
+    double smallest
+    double largest
+    double size_step
+    double bulk
+    Int attended
+    Int pausable
+    Int may_wait
+    Int load_time
+    Int unload_time
+    Int flows_out
 
 cdef struct Use:
     Int level
+    Int shifts
     Int grains
 
 cdef struct Flow:
@@ -56,14 +71,28 @@ cdef struct Step:
     Int end_flow
     Int first_use
     Int end_use
+    Int in_tank
     Int held
     Int finish
+    Int drawn_until
+    Int taken
     Int not_before
     double delay_weight
     Int direct
     Int least_wait
     Int most_wait
     Int may_stay
+    Int must_stay
+    Int product
+
+cdef struct Product:
+    Int material
+    Int stock
+    Int served
+    Int quarantine
+    Int in_tanks
+    Int first_due
+    Int end_due
 
 cdef struct Route:
     Int first_step
@@ -84,11 +113,11 @@ cdef struct Size:
     double most
 
 cdef struct Due:
-    Int level
-    Int product
     double quantity
     Int grains
     Int time
+    Int earliest
+    Int fresh_from
     double priority
     double haste
 
@@ -113,10 +142,21 @@ cdef struct Booking:
     Int mode
     Int cleans_at
     Int cleaning
+    Int periodic
+
+cdef struct Request:
+    Int first_start
+    Int last_start
+    Int duration
+    Int lead
+    Int keep
+    Int clear
+    Int periodic
 
 cdef struct Gap:
     Int mode
     Int place
+    Int taken_from
     Int start
     Int finish
     Int limit
@@ -124,13 +164,27 @@ cdef struct Gap:
     Int free_from
     Int cleans_at
     Int cleaning
+    Int periodic
     Int added_cleaning
 
 cdef struct LotStep:
     Int step
     double amount
     Int giver
+    Int empties
     Int unit_choice
+
+cdef struct Demand:
+    Int start
+    Int finish
+    Int keep
+    Int clear
+    Int periodic
+    Int ruled_out
+
+cdef struct Drawn:
+    Int unload
+    Int empty
 
 cdef struct Mark:
     Int changes
@@ -138,20 +192,37 @@ cdef struct Mark:
     Int batches
     Int end
     double waste
+    Int cleaning
+    Int operations
     double delays
     Int fingerprint
 
 cdef struct Edit:
-    Int unit
+    Int vessel
     Int place
     Int end
 
 cdef struct Score:
     double lateness
-    Int end
+    double length
     double waiting
     double waste
     double mean_end
+    double costs
+    Int end
+
+cdef struct Rates:
+    double lateness
+    double cleaning
+    double makespan
+    double operations
+
+cdef struct Service:
+    double lateness
+    double waiting
+    double worst
+    Int late_product
+    Int short
 
 cdef struct Tally:
     double price

@@ -21,37 +21,54 @@ class Period(NamedTuple):
     end: int
 
 
-class Unit(NamedTuple):
-    first_closed: int  # periods between shifts; the last one ends at FAR
+class Vessel(NamedTuple):
+    """A unit or a shared tank."""
+
+    first_closed: int  # periods in which it is not loaded or unloaded; the last one ends at FAR
     end_closed: int
+    first_unattended: int  # the same for its cleaning
+    end_unattended: int
     first_outage: int  # periods too; the last one starts at FAR
     first_use: int  # what its cleaning takes
     end_use: int
+    books_cleaning: int  # its cleaning has a time of its own
+    periodic: int  # the length of its periodic cleaning, or 0
+    most_batches: int  # in a run between two of them,
+    most_time: int  # and how long that may be
+    run_batches: int  # in the run so far,
+    run_since: int  # and when that began, or FAR
     first_booking: int  # its part of the timetable
     end_booking: int
     load: float  # how much it binds the makespan; the mean is 1
 
 
 class Mode(NamedTuple):
-    """A task on a unit."""
+    """A task on a unit, or a material in a shared tank."""
 
-    unit: int
-    duration: int
-    per_size: float
-    smallest: float
-    largest: float
-    bulk: float  # what a ms on this unit counts as waste; more on a larger one
-    attended: int
+    vessel: int
     row: int  # the cleaning between two modes is changeovers[before.row + after.column]
     column: int
-    first_from: int  # when cleaning can begin if it is the unit's first batch, and how long that takes
-    first_cleaning: int
+    first_from: int = 0  # when cleaning can begin if it is the vessel's first, and how long that takes
+    first_cleaning: int = 0
+    duration: int = 0
+    per_size: float = 0
+    smallest: float = 0
+    largest: float = 0
+    size_step: float = 0
+    bulk: float = 0  # what a ms on this unit counts as waste; more on a larger one
+    attended: int = False  # it runs within one stretch of open time
+    pausable: int = False
+    may_wait: int = True
+    load_time: int = 0  # FAR if its inputs flow throughout
+    unload_time: int = 0
+    flows_out: int = False  # its outputs flow throughout
 
 
 class Use(NamedTuple):
     """Of a shared resource."""
 
     level: int
+    shifts: int  # the level that its shifts add to that one, or -1
     grains: int
 
 
@@ -66,21 +83,40 @@ class Flow(NamedTuple):
 
 
 class Step(NamedTuple):
+    """A batch, or its stay in a shared tank."""
+
     size: float  # for each unit of its route's amount
-    first_mode: int  # the smallest unit first; none for a lot in a tank
+    first_mode: int  # the smallest vessel first; none for a lot in a tank of its own
     end_mode: int
     first_flow: int
     end_flow: int
-    first_use: int
-    end_use: int
-    held: int  # it is under way, or in a tank, already,
-    finish: int  # and this is its finish
-    not_before: int
-    delay_weight: float  # a ms by which it starts later than that, as lateness
-    direct: int  # it waits in its unit until the next step starts
-    least_wait: int  # from its finish to that start
-    most_wait: int
-    may_stay: int  # it may run in the unit that hands over to it
+    first_use: int = 0
+    end_use: int = 0
+    in_tank: int = False
+    held: int = False  # it is under way, or in a tank, already,
+    finish: int = 0  # and this is its finish
+    drawn_until: int = 0  # by a batch under way
+    taken: int = False  # its giver is flowing into its vessel already
+    not_before: int = 0
+    delay_weight: float = 0  # a ms by which it starts later than that, as lateness
+    direct: int = False  # it waits in its vessel until the next steps have drawn it
+    least_wait: int = 0  # from the finish of the batch to their starts
+    most_wait: int = FAR
+    may_stay: int = False  # it may run in the unit that hands over to it
+    must_stay: int = False
+    product: int = -1  # if it matters which orders it serves
+
+
+class Product(NamedTuple):
+    """A material that is ordered."""
+
+    material: int
+    stock: int  # a level
+    served: int  # another: what there is for its orders, at whatever time; or -1 if no step asks
+    quarantine: int
+    in_tanks: int  # it ships from shared tanks
+    first_due: int  # its orders, in the order in which they are served
+    end_due: int
 
 
 class Route(NamedTuple):
@@ -104,13 +140,13 @@ class Size(NamedTuple):
 
 
 class Due(NamedTuple):
-    """An order. Those for one product are in the order in which they are served."""
+    """An order."""
 
-    level: int
-    product: int
     quantity: float
     grains: int  # with all before it
     time: int
+    earliest: int
+    fresh_from: int  # what it takes is finished no earlier; it never falls from one order to the next
     priority: float
     haste: float  # the weight of its completion, if it has no date
 
@@ -120,7 +156,7 @@ class Portion(NamedTuple):
 
     route: int  # -1 for none
     amount: float
-    units: int  # six bits for each step: 0 leaves the unit to the placer, n asks for the n-th mode
+    units: int  # six bits for each step: 0 leaves the vessel to the placer, n asks for the n-th mode
 
 
 class Point(NamedTuple):
@@ -138,11 +174,24 @@ class Change(NamedTuple):
 
 
 class Booking(NamedTuple):
-    start: int
+    start: int  # -1 if the vessel is taken already
     end: int
     mode: int
-    cleans_at: int  # when shared resources are booked for the cleaning before it, and for how long
+    cleans_at: int  # when the cleaning before it is booked, and for how long
     cleaning: int
+    periodic: int  # that cleaning is a periodic one, whatever comes before
+
+
+class Request(NamedTuple):
+    """For a gap."""
+
+    first_start: int
+    last_start: int
+    duration: int
+    lead: int  # its vessel is taken so long before its start,
+    keep: int  # and at least until then
+    clear: int  # the next booking starts after this
+    periodic: int  # it follows a periodic cleaning
 
 
 class Gap(NamedTuple):
@@ -150,13 +199,15 @@ class Gap(NamedTuple):
 
     mode: int  # -1 for none
     place: int  # in the timetable
+    taken_from: int
     start: int
     finish: int
-    limit: int  # the latest unload
+    limit: int  # by when its vessel must be empty
     next_start: int  # of the booking after it
     free_from: int  # the end of the booking before it
     cleans_at: int
     cleaning: int
+    periodic: int
     added_cleaning: int  # on both sides, less what was there
 
 
@@ -166,7 +217,26 @@ class LotStep(NamedTuple):
     step: int
     amount: float
     giver: int  # the batch that it draws from, or -1
+    empties: int  # it is the last to do so, and leaves nothing
     unit_choice: int
+
+
+class Demand(NamedTuple):
+    """What the later steps of its lot have asked of a batch."""
+
+    start: int  # at the earliest
+    finish: int
+    keep: int  # as in a Request
+    clear: int
+    periodic: int
+    ruled_out: int  # a bit for each mode from which the lot cannot go on
+
+
+class Drawn(NamedTuple):
+    """A batch's giver, after the draws so far."""
+
+    unload: int
+    empty: int
 
 
 class Mark(NamedTuple):
@@ -177,6 +247,8 @@ class Mark(NamedTuple):
     batches: int
     end: int
     waste: float
+    cleaning: int
+    operations: int
     delays: float
     fingerprint: int  # of the batches' units and times, in whatever order they were placed
 
@@ -184,17 +256,40 @@ class Mark(NamedTuple):
 class Edit(NamedTuple):
     """To the timetable: a booking's former end, or FAR + 1 if it is new."""
 
-    unit: int
+    vessel: int
     place: int
     end: int
 
 
 class Score(NamedTuple):
-    lateness: float  # with delays to batches that are pinned or kept
-    end: int  # FAR if the list cannot be placed
+    """The first four fields rank lists as plans are ranked."""
+
+    lateness: float  # with delays to batches that are pinned or kept; 0 if the plant has costs
+    length: float  # the makespan, or the plant's costs in ms
     waiting: float  # of undated orders of high priority
     waste: float  # unit time, cleaning included
     mean_end: float  # of the units
+    costs: float  # the part of the length that is not for the makespan
+    end: int  # FAR if the list cannot be placed
+
+
+class Rates(NamedTuple):
+    """A plant's costs in ms."""
+
+    lateness: float
+    cleaning: float
+    makespan: float
+    operations: float
+
+
+class Service(NamedTuple):
+    """How the stock serves some orders."""
+
+    lateness: float
+    waiting: float
+    worst: float  # the greatest lateness of one of them,
+    late_product: int  # and its material, or -1
+    short: int  # some are never complete
 
 
 class Tally(NamedTuple):

@@ -1,8 +1,9 @@
-"""The units' bookings, and the earliest gap among them that fits a batch.
+"""The bookings of units and shared tanks, and the earliest gap among them that fits a batch.
 
-A gap fits if it has time for the batch and for the cleaning on both sides, within the unit's shifts,
-clear of its outages, and with the shared resources free. Where cleaning takes a shared resource, that is
-booked as late as possible, and a batch that later goes into the gap before it must make do with that booking.
+A gap fits if it has time for the batch with its flows and for the cleaning on both sides, within the working
+hours. A cleaning with a time of its own is booked as late as possible, and a batch that later goes into the
+gap before it must make do with that booking. A batch that would make a run too long gets a periodic cleaning
+before it, which then stays there.
 """
 
 from typing import TYPE_CHECKING
@@ -17,127 +18,91 @@ if TYPE_CHECKING:
 if not cython.compiled:
     from math import sqrt
 
-    from batchpilot.planning.lots.kernel.levels import Levels
+    from batchpilot.planning.lots.kernel.hours import WorkingHours
     from batchpilot.planning.lots.kernel.memory import TableMemory
-    from batchpilot.planning.lots.kernel.rows import FAR, Booking, Edit, Gap, Mode, Period, Step, Unit, Use
+    from batchpilot.planning.lots.kernel.rows import FAR, Booking, Edit, Gap, Period, Request
 
 
-class UnitTimetable(TableMemory):
-    def __init__(self, tables: "Tables", levels: Levels) -> None:
+class Timetable(TableMemory):
+    def __init__(self, tables: "Tables", hours: WorkingHours) -> None:
         TableMemory.__init__(self)
-        self._levels = levels
-        self._may_hold = tables.plant.hold_in_units
+        self._hours = hours
+        self._vessels, self._modes = self._hours.vessels, self._hours.modes
         self._squarings = PLACER.squarings
-        self._unit_count = len(tables.units)
-        self._units: list[Unit] = cython.cast("Unit*", self.table("Unit", tables.units))
-        self.modes: list[Mode] = cython.cast("Mode*", self.table("Mode", tables.modes))
-        self._periods: list[Period] = cython.cast("Period*", self.table("Period", tables.periods))
-        self._uses: list[Use] = cython.cast("Use*", self.table("Use", tables.uses))
-        self._changeovers: list[int] = cython.cast("Int*", self.table("Int", tables.changeovers))
-        places = max([unit.end_booking for unit in tables.units])
+        self._unit_count = len(tables.plant.unit_names)
+        self._changeovers: list[int] = cython.cast("Int*", self.table("Int", tables.vessels.changeovers))
+        places = max([vessel.end_booking for vessel in tables.vessels.rows])
         self._bookings: list[Booking] = cython.cast("Booking*", self.blank("Booking", places))
-        firsts = [unit.first_booking for unit in tables.units]
+        firsts = [vessel.first_booking for vessel in tables.vessels.rows]
         self._end: list[int] = cython.cast("Int*", self.table("Int", firsts))
-        self._log: list[Edit] = cython.cast("Edit*", self.blank("Edit", 2 * tables.most_batches))
+        self._log: list[Edit] = cython.cast("Edit*", self.blank("Edit", 3 * tables.most_batches))
         self.edits = 0
-        for mode in tables.under_way.values():
-            # It keeps its unit until its lot is placed.
-            self._bookings[self.first_place(mode)] = Booking(-1, FAR, mode, 0, 0)
-            self._end[self.modes[mode].unit] += 1
-
-    def first_place(self, mode: int) -> int:
-        return self._units[self.modes[mode].unit].first_booking
+        for mode, end in tables.vessels.taken.values():
+            self._bookings[self._first_place(mode)] = Booking(-1, end, mode, 0, 0, 0)
+            self._end[self._modes[mode].vessel] += 1
 
     def changeover(self, before: int, after: int) -> int:
-        return self._changeovers[self.modes[before].row + self.modes[after].column]
-
-    def next_open(self, unit: int, time: int) -> int:
-        """The first instant from `time` on at which the unit can be unloaded."""
-        closed = self._periods[self._closed_after(unit, time)]
-        return closed.end if closed.start < time else time
+        return self._changeovers[self._modes[before].row + self._modes[after].column]
 
     def mean_end(self) -> float:
         """Of the units, by their loads: a power mean, so that the last ones count most."""
         total = 0.0
         for unit in range(self._unit_count):
-            if (
-                self._end[unit] > self._units[unit].first_booking
-                and self._bookings[self._end[unit] - 1].end < FAR
-            ):
-                power = 1.0 * self._bookings[self._end[unit] - 1].end
+            last = self._end[unit] - 1
+            if last >= self._vessels[unit].first_booking and self._bookings[last].end < FAR:
+                power = 1.0 * self._bookings[last].end
                 for _ in range(self._squarings):
                     power *= power
-                total += self._units[unit].load * power / self._unit_count
+                total += self._vessels[unit].load * power / self._unit_count
         for _ in range(self._squarings):
             total = sqrt(total)
         return total
 
-    def earliest(self, step: Step, mode: int, duration: int, starts: Period, until: int, clear: int) -> Gap:
-        """The first slot that starts within `starts`, in which the batch can stay `until` then.
+    def taken_slot(self, mode: int, start: int, finish: int) -> Gap:
+        """In a vessel that is taken for the batch already. With no mode, in a material's own tank."""
+        place = self._first_place(mode) if mode >= 0 else 0
+        return Gap(mode, place, -1, start, finish, FAR, FAR, -1, 0, 0, 0, 0)
 
-        The unit's next booking starts after `clear`.
-        """
-        unit_index = self.modes[mode].unit
-        unit, end, ready = self._units[unit_index], self._end[unit_index], starts.start
-        shared = unit.first_use < unit.end_use
-        first = self._first_booking_from(unit_index, max(ready + duration, until, clear + 1))
-        for place in range(first, end + 1 if end < unit.end_booking else first):
-            is_first = place == unit.first_booking
-            free_from = self.modes[mode].first_from if is_first else self._bookings[place - 1].end
-            next_start = self._bookings[place].start if place < end else FAR
-            if max(ready, free_from) > starts.end:
+    def earliest(self, mode: int, uses: Period, request: Request) -> Gap:
+        vessel, ready, lead = self._modes[mode].vessel, request.first_start, request.lead
+        length, end = max(1, request.duration + self._modes[mode].unload_time), self._end[vessel]
+        first = self._first_booking_from(vessel, max(ready + length, request.keep, request.clear + 1))
+        for place in range(first, end + 1 if end < self._vessels[vessel].end_booking else first):
+            start = max(ready, self._free_from(mode, place) + lead)
+            if start > request.last_start:
                 break
-            if max(ready, free_from) + duration > next_start:
+            if place < end and start + length > self._bookings[place].start:
                 continue
-            cleaning = self._cleaning_before(place, is_first, mode)
-            after = self.changeover(mode, self._bookings[place].mode) if place < end else 0
-            limit = next_start - after
-            cleans_at = free_from
-            if shared and after:
-                limit = self._bookings[place].cleans_at if after <= self._bookings[place].cleaning else -1
-            if shared and cleaning and free_from + cleaning + duration <= limit:
-                cleans_at = self._resources_free(unit.first_use, unit.end_use, free_from, cleaning)
-            start, latest = max(ready, cleans_at + cleaning), min(starts.end, limit - duration)
-            if start > latest or until > limit:
-                continue
-            start = ready = self._first_start(step, mode, duration, Period(start, latest), until)
-            if start > latest or self.next_open(unit_index, start + duration) > limit:
-                continue
-            added = cleaning + after
-            if place < end:
-                added -= self._cleaning_before(place, is_first, self._bookings[place].mode)
-            if shared and cleaning:
-                late = start - cleaning
-                if self._resources_free(unit.first_use, unit.end_use, late, cleaning) == late:
-                    cleans_at = late
-            limit = min(limit, self._outage_after(unit_index, start).start)
-            finish = start + duration
-            return Gap(mode, place, start, finish, limit, next_start, free_from, cleans_at, cleaning, added)
-        return Gap(-1, 0, FAR, FAR, 0, 0, 0, 0, 0, 0)
+            has_rule = 1 if self._vessels[vessel].periodic else 0
+            for periodic in range(min(has_rule, request.periodic), has_rule + 1):
+                rest = Request(ready, request.last_start, request.duration, lead, request.keep, 0, periodic)
+                slot = self._in_gap(mode, uses, rest, place)
+                if slot.mode >= 0:
+                    return slot
+                ready = slot.start
+        return self._none(FAR)
 
-    def book(self, step: Step, slot: Gap) -> None:
-        """Until its finish."""
-        unit_index = self.modes[slot.mode].unit
-        for place in range(self._end[unit_index], slot.place, -1):
+    def book(self, slot: Gap, end: int) -> None:
+        vessel = self._modes[slot.mode].vessel
+        for place in range(self._end[vessel], slot.place, -1):
             self._bookings[place] = self._bookings[place - 1]
         self._bookings[slot.place] = Booking(
-            slot.start, slot.finish, slot.mode, slot.cleans_at, slot.cleaning
+            slot.taken_from, end, slot.mode, slot.cleans_at, slot.cleaning, slot.periodic
         )
-        self._end[unit_index] += 1
-        self._log[self.edits] = Edit(unit_index, slot.place, FAR + 1)
+        self._end[vessel] += 1
+        self._log[self.edits] = Edit(vessel, slot.place, FAR + 1)
         self.edits += 1
-        self._take_resources(step.first_use, step.end_use, slot.start, slot.finish)
-        if slot.cleaning:
-            unit = self._units[unit_index]
-            self._take_resources(unit.first_use, unit.end_use, slot.cleans_at, slot.cleans_at + slot.cleaning)
+        if slot.cleaning and self._vessels[vessel].books_cleaning:
+            self._hours.take_for_cleaning(vessel, slot.cleans_at, slot.cleans_at + slot.cleaning)
 
-    def unload(self, slot: Gap, time: int) -> None:
-        if self._bookings[slot.place].end != time:
-            self._log[self.edits] = Edit(
-                self.modes[slot.mode].unit, slot.place, self._bookings[slot.place].end
-            )
+    def keep_until(self, slot: Gap, time: int) -> None:
+        place = slot.place
+        while self._bookings[place].start != slot.taken_from:
+            place += 1
+        if self._bookings[place].end != time:
+            self._log[self.edits] = Edit(self._modes[slot.mode].vessel, place, self._bookings[place].end)
             self.edits += 1
-            self._set_end(slot.place, time)
+            self._set_end(place, time)
 
     def take_back(self, edits: int) -> None:
         """All but the first so many."""
@@ -147,75 +112,118 @@ class UnitTimetable(TableMemory):
             if edit.end <= FAR:
                 self._set_end(edit.place, edit.end)
                 continue
-            self._end[edit.unit] -= 1
-            for place in range(edit.place, self._end[edit.unit]):
+            self._end[edit.vessel] -= 1
+            for place in range(edit.place, self._end[edit.vessel]):
                 self._bookings[place] = self._bookings[place + 1]
+
+    def _in_gap(self, mode: int, uses: Period, request: Request, place: int) -> Gap:
+        """Before the booking at `place`. If there is none, its start is a bound for later gaps."""
+        vessel, ready, lead = self._modes[mode].vessel, request.first_start, request.lead
+        length = max(1, request.duration + self._modes[mode].unload_time)
+        is_booked, periodic = self._vessels[vessel].books_cleaning, self._vessels[vessel].periodic
+        cleaning = max(self._cleaning_before(place, mode), periodic * request.periodic)
+        cleans_at = free_from = self._free_from(mode, place)
+        next_start, limit, after = FAR, FAR, 0
+        if place < self._end[vessel]:
+            following = self._bookings[place]
+            after = max(self.changeover(mode, following.mode), periodic * following.periodic)
+            next_start, limit = following.start, following.start - after
+            if is_booked and after:
+                limit = following.cleans_at if after <= following.cleaning else -1
+        latest = min(request.last_start, limit - length)
+        if is_booked and cleaning:
+            cleans_at = max(0, free_from)
+            cleans_at = self._hours.first_cleaning(vessel, cleans_at, cleaning, latest - lead - cleaning)
+        start, since = max(ready, cleans_at + cleaning + lead), FAR
+        if periodic:
+            around = self._run_around(vessel, place, cleaning, after)
+            since, allowed = around.start, self._vessels[vessel].most_time
+            ends = max(around.end, request.keep if request.keep < FAR else 0)
+            if ends - since > allowed or around.end == FAR or lead + length > allowed:
+                return self._none(ready)
+            start, latest = max(start, ends - allowed + lead), min(latest, since + allowed - length)
+        if start > latest or request.keep > limit:
+            return self._none(ready)
+        run = self._hours.first_run(
+            mode, uses, Request(start, latest, request.duration, lead, request.keep, 0, 0)
+        )
+        if run.start > latest:
+            return self._none(run.start)
+        taken_from = run.start - lead
+        if periodic and request.keep < FAR:
+            limit = min(limit, min(since, taken_from) + self._vessels[vessel].most_time)
+        if limit < FAR and self._hours.next_open(vessel, run.end) + self._modes[mode].unload_time > limit:
+            return self._none(run.start)
+        added = cleaning + after
+        if place < self._end[vessel]:
+            added -= self._cleaning_of(place)
+        if is_booked and cleaning:
+            late = taken_from - cleaning
+            if self._hours.first_cleaning(vessel, late, cleaning, late) == late:
+                cleans_at = late
+        limit = min(limit, self._hours.outage_after(vessel, taken_from).start)
+        return Gap(
+            mode,
+            place,
+            taken_from,
+            run.start,
+            run.end,
+            limit,
+            next_start,
+            free_from,
+            cleans_at,
+            cleaning,
+            request.periodic,
+            added,
+        )
+
+    def _run_around(self, vessel: int, place: int, cleaning: int, after: int) -> Period:
+        """The run that a new booking joins: its start or FAR, and its end or 0; or FAR if it is full."""
+        periodic, count, since, end = self._vessels[vessel].periodic, 1, FAR, 0
+        at = place
+        while at < self._end[vessel] and (after if at == place else self._cleaning_of(at)) < periodic:
+            count, end = count + 1, self._bookings[at].end
+            at += 1
+        at = place - 1
+        while cleaning < periodic:
+            if at < self._vessels[vessel].first_booking or self._bookings[at].start < 0:
+                count += self._vessels[vessel].run_batches
+                since = min(since, self._vessels[vessel].run_since)
+                break
+            count, since, cleaning = count + 1, self._bookings[at].start, self._cleaning_of(at)
+            at -= 1
+        return Period(since, end if count <= self._vessels[vessel].most_batches else FAR)
+
+    def _none(self, start: int) -> Gap:
+        return Gap(-1, 0, 0, start, FAR, 0, 0, 0, 0, 0, 0, 0)
+
+    def _first_place(self, mode: int) -> int:
+        return self._vessels[self._modes[mode].vessel].first_booking
+
+    def _free_from(self, mode: int, place: int) -> int:
+        if place == self._first_place(mode):
+            return self._modes[mode].first_from
+        return self._bookings[place - 1].end
 
     def _set_end(self, place: int, end: int) -> None:
         old = self._bookings[place]
-        self._bookings[place] = Booking(old.start, end, old.mode, old.cleans_at, old.cleaning)
+        self._bookings[place] = Booking(old.start, end, old.mode, old.cleans_at, old.cleaning, old.periodic)
 
-    def _cleaning_before(self, place: int, is_first: bool, mode: int) -> int:
-        if is_first:
-            return self.modes[mode].first_cleaning
+    def _cleaning_before(self, place: int, mode: int) -> int:
+        if place == self._first_place(mode):
+            return self._modes[mode].first_cleaning
         return self.changeover(self._bookings[place - 1].mode, mode)
 
-    def _first_start(self, step: Step, mode: int, duration: int, starts: Period, until: int) -> int:
-        """By the calendar and the shared resources alone. Past the end of `starts` it is only a bound."""
-        unit, start = self.modes[mode].unit, starts.start
-        watched = duration if self.modes[mode].attended else 1
-        while start <= starts.end:
-            closed = self._periods[self._closed_after(unit, start)]
-            finish = unload = start + duration
-            if closed.start < start + watched:
-                start = closed.end
-                continue
-            if closed.start < finish:
-                unload = self.next_open(unit, finish)
-            outage = self._outage_after(unit, start)
-            if unload > finish and not self._may_hold:
-                start = unload - duration
-            elif outage.start < max(unload, until):
-                start = outage.end
-            else:
-                free = self._resources_free(step.first_use, step.end_use, start, duration)
-                if free == start:
-                    break
-                start = free
-        return start
+    def _cleaning_of(self, place: int) -> int:
+        """Before a booking, as things stand."""
+        mode = self._bookings[place].mode
+        periodic = self._vessels[self._modes[mode].vessel].periodic * self._bookings[place].periodic
+        return max(periodic, self._cleaning_before(place, mode))
 
-    def _resources_free(self, first_use: int, end_use: int, start: int, duration: int) -> int:
-        use = first_use
-        while use < end_use and start < FAR:
-            free = self._levels.free_from(self._uses[use].level, self._uses[use].grains, start, duration)
-            use = first_use if free > start and use > first_use else use + 1
-            start = free
-        return start
-
-    def _take_resources(self, first_use: int, end_use: int, start: int, end: int) -> None:
-        for use in range(first_use, end_use):
-            self._levels.add(self._uses[use].level, start, end, -self._uses[use].grains)
-
-    def _first_booking_from(self, unit: int, time: int) -> int:
-        first, place = self._units[unit].first_booking, self._end[unit]
+    def _first_booking_from(self, vessel: int, time: int) -> int:
+        first, place = self._vessels[vessel].first_booking, self._end[vessel]
         if place == first or self._bookings[first].start >= time:
             return first
         while self._bookings[place - 1].start >= time:
             place -= 1
         return place
-
-    def _closed_after(self, unit: int, time: int) -> int:
-        """The first closed period that ends after `time`, or else the last."""
-        at = self._units[unit].first_closed
-        length = self._units[unit].end_closed - at
-        while length > 1:
-            half = length >> 1
-            at = at + half if self._periods[at + half - 1].end <= time else at
-            length -= half
-        return at
-
-    def _outage_after(self, unit: int, time: int) -> Period:
-        at = self._units[unit].first_outage
-        while self._periods[at].end <= time:
-            at += 1
-        return self._periods[at]
