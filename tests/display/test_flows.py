@@ -99,6 +99,12 @@ def test_a_reading_sets_the_level_from_now_on():
     assert levels(board.tank_rows[0], 1.5, 2, 3.5, 4, 7) == [10, 0, 10, 12, 2]
 
 
+def test_what_is_written_off_leaves_its_tank_before_the_next_fill():
+    board = live(schedule(op("heat", 1, 6), to_discard={"milk": 15}), 4, "milk", 15)
+    assert contents(board) == [("milk", 4, 4), ("milk", 6, None)]
+    assert levels(board.tank_rows[0], 5, 7) == [0, 10]
+
+
 def test_a_failure_empties_a_tank_and_a_lost_batch_fills_none():
     repair = Outage(unit="T1", start=at(2), end=at(5))
     plan = schedule(op("heat", 1, 0, "done"), op("heat", 2, 1, "lost"), op("heat", 3, 5), outages=[repair])

@@ -14,6 +14,7 @@ from batchpilot.model.base import InputError
 from batchpilot.service.bus.broker_settings import BrokerSettings
 from batchpilot.service.bus.client import subscribed
 from batchpilot.service.settings import load_site
+from tests.service.test_tanks import TANKED
 from tests.support.broker import PATIENCE, Listener, Mosquitto, eventually, program
 from tests.support.daemon import PLANT, DaemonProcess
 
@@ -84,6 +85,7 @@ def test_the_sample_acl_keeps_each_role_to_its_own(tmp_path, journal):
         daemon = DaemonProcess(
             tmp_path,
             broker,
+            TANKED,
             env={"BATCHPILOT_PREFIX": prefix},
             prepare=lambda c: c.username_pw_set("display", "display-secret"),
             broker_={"username": "batchpilot", "password_file": "password"},
@@ -92,6 +94,7 @@ def test_the_sample_acl_keeps_each_role_to_its_own(tmp_path, journal):
         with daemon, client("gateway") as gateway, client("display") as display, client("planner") as planner:
             display.wait(f"{prefix}/schedule", lambda schedule: schedule["operations"])
             for name, sender in {"display": display, "gateway": gateway, "planner": planner}.items():
+                sender.wait(f"{prefix}/tank/Spare", lambda tank: tank["state"] == "empty")
                 sender.publish(f"{prefix}/schedule", {"forged": name})
                 sender.publish(f"{prefix}/telemetry/{name}", {"type": "operation_started", "unit": "Mixer"})
                 sender.publish(f"{prefix}/command/{name}", {"type": "pause", "id": name})

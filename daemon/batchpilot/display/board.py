@@ -37,11 +37,11 @@ class Board(Overview):
 def live_board(plant: Plant, overview: Overview, replan: ReplanSummary | None) -> Board:
     schedule, now = overview.schedule, overview.time
     movements, since = movements_around(plant, schedule, now), listed_since(schedule, now)
-    dumps = [Movement(name, -amount, now, now, False) for name, amount in schedule.to_discard.items()]
+    movements += _dumps(overview)
     held = {view.tank: (view.material, view.level) for view in overview.shared_tanks}
     return Board(
         **dict(overview),
-        tanks=tank_curves(plant, [*dumps, *movements], overview.stock, since, now),
+        tanks=tank_curves(plant, movements, overview.stock, since, now),
         tank_rows=tank_rows(plant, movements, schedule.outages, held, since, now),
         unit_uses=tuple(unit_uses(plant, schedule)),
         closures=tuple(_closures(plant, schedule, now)),
@@ -79,6 +79,19 @@ def whole_board(plant: Plant, schedule: Schedule) -> Board:
         unit_uses=tuple(unit_uses(plant, schedule)),
         closures=tuple(_closures(plant, schedule, origin)),
     )
+
+
+def _dumps(overview: Overview) -> Iterator[Movement]:
+    """What is written off is listed by material. A shared tank with nothing left to expire has it first."""
+    now = overview.time
+    for name, rest in overview.schedule.to_discard.items():
+        holders = [view for view in overview.shared_tanks if view.material == name]
+        for view in sorted(holders, key=lambda view: view.expires or 0):
+            part = min(rest, view.level)
+            rest -= part
+            yield Movement(name, -part, now, now, False, view.tank)
+        if not holders:
+            yield Movement(name, -rest, now, now, False)
 
 
 def _closures(plant: Plant, schedule: Schedule, now: int) -> Iterator[Closure]:

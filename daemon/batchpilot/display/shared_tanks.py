@@ -34,7 +34,7 @@ class Transfer(View):
     quantity: float  # negative: out of the tank
     start: Instant
     end: Instant
-    operation: str | None  # with neither this nor an order, it is a delivery
+    operation: str | None  # with neither this nor an order, it is a delivery or a dump
     order: str | None
 
 

@@ -41,6 +41,7 @@ export function paintSharedTank(sketch, scene, row, { capacity }, top, height) {
 
 function transferWords({ quantity, operation, order }, tank, board) {
   const unit = board.operations.get(operation)?.unit;
-  if (unit == null) return order == null ? `Delivery into ${tank}` : `${tank} to order ${order}`;
+  if (order != null) return `${tank} to order ${order}`;
+  if (unit == null) return quantity > 0 ? `Delivery into ${tank}` : `Dump from ${tank}`;
   return `${operation}: ${quantity > 0 ? `${unit} into ${tank}` : `${tank} into ${unit}`}`;
 }

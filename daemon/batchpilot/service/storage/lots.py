@@ -25,6 +25,9 @@ _USED_UP = 0.99  # of a batch's output; the rest may be a heel, or a gauge's err
 # In a recycle loop every batch descends from all before it, so there has to be an end.
 _LONGEST_BEYOND_THE_JOURNAL = 365 * DAY
 
+_GIVE_BACK = """WITH taken AS (SELECT maker, quantity FROM takings WHERE operation = ? AND material = ?)
+    UPDATE batches SET unused = unused + (SELECT total(quantity) FROM taken WHERE maker = batches.id)
+    WHERE id IN (SELECT maker FROM taken)"""
 _OLD_SHIPMENTS = """SELECT rowid FROM takings AS old WHERE position < :cut AND operation IS NULL AND (
     time < :oldest OR NOT EXISTS (SELECT 1 FROM takings WHERE "order" = old."order" AND position >= :cut))"""
 _OLD_BATCHES = """SELECT id FROM batches WHERE position < :cut AND (
@@ -70,6 +73,10 @@ class LotRecorder:
             self._set_extent(Extent(since=now, whole=whole))
 
     def add(self, position: int, now: int, effects: Effects) -> None:
+        # A batch takes a material from shared tanks again only if it turns out to have used other ones.
+        for retaken in {(t.operation, t.material) for t in effects.takings if t.operation and t.tank}:
+            self._write(_GIVE_BACK, *retaken)
+            self._write("DELETE FROM takings WHERE operation = ? AND material = ?", *retaken)
         for taking in effects.takings:
             values = (getattr(taking, name) for name in _FIELDS)
             places = ", ?" * len(_FIELDS)
