@@ -60,3 +60,12 @@ def test_what_is_learned_is_kept_until_the_recipe_changes():
     assert observe(restored, [1.3]) == []
     corrected = two_steps(mix={"units": {"Mixer": {"duration": 2.6, "max_batch": 10}}})
     assert DurationModel.from_json(corrected, model.to_json()).factors() == {}
+
+
+def test_a_pause_is_not_learned_as_work():
+    # One hour on Monday, and 1.4 more on Tuesday.
+    model = DurationModel(
+        two_steps(mixer={"shifts": ["Daily 00:00-01:00", "Tue 01:00-08:00"]}, mix={"pausable": True})
+    )
+    observe(model, [25.4 / 2] * 5)
+    assert model.factors() == {"mix": {"Mixer": 1.2}}

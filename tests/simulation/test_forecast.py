@@ -18,12 +18,10 @@ from tests.simulation.plants import HOUR, MONDAY, two_steps
 UNIFORM = Spread(0.5, 1.5, 1, 1)
 
 
-def started(plant, quantity=10, material="cans", truth=EXACT):
+def started(plant, quantity=10, material="cans", truth=EXACT, method="priority-rule"):
     problem = Problem.at_origin(plant, [Order(id="A", material=material, quantity=quantity)], MONDAY)
-    policy = Policy(method="priority-rule", work_limit=0, replan_on_drift=False)
-    return begin(
-        problem, policy, baseline(problem, "priority-rule", Effort(0, 0, 0)), Draws(Disturbances(truth), 0)
-    )
+    policy = Policy(method=method, work_limit=0, replan_on_drift=False)
+    return begin(problem, policy, baseline(problem, method, Effort(0, 0, 0)), Draws(Disturbances(truth), 0))
 
 
 def ahead(simulation, spread=UNIFORM):
@@ -77,6 +75,24 @@ def test_the_chance_of_outlasting_a_shelf_life():
     plant = two_steps(middle={"shelf_life": 5}, filler={"shifts": ["Mon-Fri 00:00-03:30"]})
     (risk,) = ahead(started(plant)).shelf_life
     assert (risk.material, risk.chance) == ("base", pytest.approx(0.25, abs=0.02))
+
+
+def test_the_work_is_done_when_the_last_unit_is_empty():
+    plant = two_steps(middle={"capacity": 0}, fill={"load_time": 0.5, "unload_time": 2})
+    simulation = started(plant, method="best")
+    for hour in (0, 2.2, 4):
+        simulation.run_until(MONDAY + round(hour * HOUR))
+        found = ahead(simulation, EXACT)
+        assert hours(found.finish) == hours(found.orders["A"]) == (5, 5)
+
+
+def test_a_running_batch_stands_still_while_its_unit_is_closed():
+    # It needs 1 to 3 h of work, and gets 2.5 h a day.
+    plant = two_steps(mixer={"shifts": ["Daily 00:00-02:30"]}, mix={"pausable": True})
+    simulation = started(plant, material="base", truth=Spread(1.5, 1.5), method="best")
+    assert hours(ahead(simulation).finish) == pytest.approx((2, 24.3), abs=0.03)
+    simulation.run_until(MONDAY + 12 * HOUR)
+    assert hours(ahead(simulation).finish) == pytest.approx((24.25, 24.45), abs=0.03)
 
 
 def test_an_idle_plant_has_no_finish():

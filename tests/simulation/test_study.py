@@ -9,7 +9,7 @@ from batchpilot.model.problem import Problem
 from batchpilot.model.spread import EXACT
 from batchpilot.model.times import Span
 from batchpilot.simulation.plant.draws import Disturbances, Draws
-from batchpilot.simulation.study.comparison import every_policy
+from batchpilot.simulation.study.comparison import Comparison, every_policy
 from batchpilot.simulation.study.figures import measures
 from batchpilot.simulation.study.runs import Effort, baseline, run_once
 from benchmarks.forecast import planned
@@ -75,3 +75,28 @@ def test_every_policy_meets_the_same_luck_and_none_beats_hindsight(seed):
             for k, op in enumerate(batches):
                 took = task.units[op.unit].time_for(op.size) * draws.factor(name, k)
                 assert op.status == "lost" or op.finish - op.start == round(took)
+
+
+class TankFails(Draws):
+    def repairs(self, vessel, origin):
+        for day in (0, 1000) if vessel == "T" else ():
+            yield Span(origin + (48 * day + 5) * HOUR // 2, origin + (48 * day + 6) * HOUR // 2)
+
+
+def site():
+    tanks = {"T": {"capacity": 10, "materials": ["base"]}}
+    return cans(two_steps(middle={"capacity": None}, mix={"unload_time": 1}, tanks=tanks), 10)
+
+
+def test_a_tank_that_fails_costs_what_flows_into_it():
+    # It fails half way through the unload. Mixing begins anew at 03:00, and takes 2 + 1 h before the fill.
+    problem, policy = site(), POLICIES["best/stability"]
+    plans = {"best": baseline(problem, "best", EFFORT)}
+    run = run_once(problem, {"best": policy}, plans, TankFails(Disturbances(EXACT), 0), EFFORT)
+    found = measures(problem.plant, run, "best")
+    assert (found["makespan"], found["dumped"], found["ex_post_makespan"]) == (7, 10, 5)
+
+
+def test_a_method_that_declines_the_plant_is_no_rival():
+    comparison = Comparison(site(), Policy(), Disturbances(), EFFORT, with_rivals=True)
+    assert list(comparison.policies) == ["best/stability", "best/makespan"]

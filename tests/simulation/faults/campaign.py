@@ -8,6 +8,7 @@ from collections import defaultdict
 from functools import partial
 from typing import NamedTuple
 
+from batchpilot.model.problem import NoPlan
 from batchpilot.simulation.study.workers import Workers
 from tests.simulation.faults.judges.verdict import Senseless, Verdict
 from tests.simulation.faults.planner import TooHard
@@ -41,10 +42,17 @@ def outcome(case, replay_limit=LARGE_LIMIT):
         return Outcome(f"{type(error).__name__} in {place.name}", repr(error))
 
 
-def attempt(seeds, faults=None, replay_limit=LARGE_LIMIT, without=None):
-    cases = {seed: scenario(seed, faults) for seed in seeds}
+def attempt(seeds, faults=None, replay_limit=LARGE_LIMIT, without=None, sites=False):
+    return {seed: judge(partial(scenario, seed, faults, sites), replay_limit, without) for seed in seeds}
+
+
+def judge(make_scenario, replay_limit=LARGE_LIMIT, without=None):
+    try:
+        case = make_scenario()
+    except NoPlan as error:
+        return Outcome("a feasible plant gets no first plan", str(error))
     with relapse(without):
-        return {seed: outcome(case, replay_limit) for seed, case in cases.items()}
+        return outcome(case, replay_limit)
 
 
 def _timed(*args):
@@ -57,6 +65,7 @@ def _arguments():
     parser.add_argument("--seeds", type=int, default=10_000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--seed", type=int, help="tell the story of this one")
+    parser.add_argument("--sites", action="store_true", help="only plants with a site's rules")
     parser.add_argument("--plain", action="store_true", help="with --seed: it is a regression seed")
     parser.add_argument("--limit", type=float, help="with --seed: the work for each search")
     parser.add_argument("--replay-limit", type=float, default=LARGE_LIMIT, help="0 replays nothing")
@@ -69,13 +78,13 @@ def _arguments():
 def main():
     args = _arguments()
     if args.seed is not None:
-        case = plain_scenario(args.seed) if args.plain else scenario(args.seed, args.faults)
+        case = plain_scenario(args.seed) if args.plain else scenario(args.seed, args.faults, args.sites)
         tell(case if args.limit is None else case.with_limit(args.limit))
         return
     seeds, by_kind = range(args.first, args.first + args.seeds), defaultdict(list)
     # The seeds of one plant go to one worker, which plans it once.
     jobs = {
-        n: partial(_timed, seeds[n::PLANTS], args.faults, args.replay_limit, args.without)
+        n: partial(_timed, seeds[n::PLANTS], args.faults, args.replay_limit, args.without, args.sites)
         for n in range(min(PLANTS, len(seeds)))
     }
     done = failed = cost = 0

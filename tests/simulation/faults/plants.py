@@ -12,11 +12,14 @@ from batchpilot.model.orders import Order
 from batchpilot.model.plant import Material, Plant
 from batchpilot.model.problem import NoPlan, PlanOptions, Problem
 from batchpilot.model.times import format_instant
+from batchpilot.planning.solve import solve
 from tests.simulation.faults.planner import TooHard, plan_within
 from tests.support.random_plants import HOUR, ORIGIN, random_case
+from tests.support.random_sites import site_case
 
 PLANTS = 300  # seeds share these, and so their first plans
 EXAMPLES = {0: "paint", 100: "kallrath", 200: "brewery"}
+SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
 _EASY = 0.05  # core-seconds to a first plan
 
 
@@ -31,9 +34,16 @@ def plain_case(number):
 
 
 @cache
-def site_case(number):
+def booked_case(number):
     """An example, or else a random network or set of lines with maintenance and deliveries."""
-    return plain_case(number) if number in EXAMPLES else _first_easy(number, _site)
+    return plain_case(number) if number in EXAMPLES else _first_easy(number, _with_bookings)
+
+
+@cache
+def site_plant(number, slips, planned):
+    """A plant with a site's rules. Its first plan is the planner's, or else the witness that it came with."""
+    problem, witness = site_case(number, slips=slips)
+    return problem, solve(problem, PlanOptions(work_limit=SMALL_LIMIT, workers=1)) if planned else witness
 
 
 def _first_easy(number, draw):
@@ -51,7 +61,7 @@ def _network(number, seed):
     return _with_site_rules(plant, orders, Random(seed)) if number % 3 == 0 else (plant, orders)
 
 
-def _site(number, seed):
+def _with_bookings(number, seed):
     random = Random(f"site {seed}")
     plant, orders = _lines(random) if number % 2 else _network(number, seed)
     data = plant.model_dump(mode="json")

@@ -22,13 +22,14 @@ from tests.simulation.faults.judges.dumping import Dumping
 from tests.simulation.faults.judges.idleness import Idleness
 from tests.simulation.faults.judges.purpose import check_purpose
 from tests.simulation.faults.judges.revisions import Revisions
-from tests.simulation.faults.judges.verdict import require
+from tests.simulation.faults.judges.verdict import Senseless, require
 from tests.simulation.faults.lorries import Lorries
 from tests.simulation.faults.operators import Operators
 from tests.simulation.faults.planner import plan_quickly
-from tests.simulation.faults.scenarios import MISHAPS, SITE_MISHAPS, TANK_MISHAPS
+from tests.simulation.faults.scenarios import MISHAPS, HUMAN_MISHAPS, TANK_MISHAPS
 
 _MOST_STEPS = 5000
+_MOST_FAILURES = 20  # of repairs in a row; a repair may leave orders out, so there is always a plan
 
 
 class FaultyRun(Simulation):
@@ -51,6 +52,7 @@ class FaultyRun(Simulation):
         super().__init__(floor, scenario.policy, self.origin, self._plan)
         self.controller = Host(problem.plant, scenario.policy, self.controller)
         self.heard = []  # the events that could be told from new ones if they came again
+        self._failures = 0
         self.life = 0  # of the process
         self.unanswered = {}  # what follows from each command if it is accepted
         self.orders = {}  # as last published, also those that are no longer listed
@@ -59,7 +61,7 @@ class FaultyRun(Simulation):
         self._clocks = {unit: self._clock_error() for unit in floor.vessels}
         length = scenario.first_plan.end(scenario.problem) - self.origin + 1
         self.calm = self.origin + 2 * length  # no fault begins later
-        for name in (*MISHAPS, *SITE_MISHAPS, *TANK_MISHAPS):
+        for name in (*MISHAPS, *HUMAN_MISHAPS, *TANK_MISHAPS):
             for _ in range(self.random.randint(1, 2) if name in self.faults else 0):
                 self.later(self.random.randint(1, length), partial(self._strike, name))
         self.operators, self.lorries = Operators(self), Lorries(self)
@@ -247,6 +249,14 @@ class FaultyRun(Simulation):
             self.later(delay + 1, partial(arrive, answer))
         else:
             super().answer(request)
+
+    def search(self, request):
+        answer = super().search(request)
+        if self.scenario.site_rules and request.purpose == "repair":
+            self._failures = self._failures + 1 if isinstance(answer, PlanFailed) else 0
+            cause = getattr(answer, "cause", "")
+            require(self._failures < _MOST_FAILURES, "no plan is found from a live state", cause, Senseless)
+        return answer
 
     def _strike(self, name):
         self.upset(name)

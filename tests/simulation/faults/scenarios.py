@@ -5,7 +5,7 @@ from random import Random
 
 from batchpilot.execution.policy import Policy
 from batchpilot.model.problem import Plan, Problem
-from tests.simulation.faults.plants import EXAMPLES, PLANTS, plain_case, site_case
+from tests.simulation.faults.plants import EXAMPLES, PLANTS, SMALL_LIMIT, booked_case, plain_case, site_plant
 
 TELEMETRY = ("duplicates", "no ids", "no operation ids", "reordering", "gaps", "skew")
 MISHAPS = (
@@ -13,12 +13,11 @@ MISHAPS = (
     *("reading", "leak", "crash", "command"),
 )
 PLAIN_FAULTS = (*TELEMETRY, *MISHAPS, "yield loss", "late planner", "dead planner")
-SITE_MISHAPS = ("failure by hand", "cancellation")
-SITE_FAULTS = (*SITE_MISHAPS, "progress", "late operators", "sloppy deliveries")
+HUMAN_MISHAPS = ("failure by hand", "cancellation")
+HUMAN_FAULTS = (*HUMAN_MISHAPS, "progress", "late operators", "sloppy deliveries")
 TANK_MISHAPS = ("tank failure", "tank maintenance", "tank readings", "tank leak")
 TANK_FAULTS = (*TANK_MISHAPS, "other tank", "load reports")
-FAULTS = (*PLAIN_FAULTS, *SITE_FAULTS, *TANK_FAULTS)
-SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
+FAULTS = (*PLAIN_FAULTS, *HUMAN_FAULTS, *TANK_FAULTS)
 _PATIENCE = 0.6  # work for a first plan on a small plant
 
 
@@ -47,22 +46,43 @@ class Scenario:
         return f"seed {self.seed}, {self.problem.plant.name}, {durations}, {sorted(self.faults)}, {policy}"
 
 
-def scenario(seed, faults=None):
-    """Each seed has only a few of the faults, since one fault can hide another. Some have none."""
+def scenario(seed, faults=None, sites=False):
+    """Each seed has only a few of the faults, since one fault can hide another. Some have none.
+
+    Every third round of the plants has those with a site's rules, and with `sites` every round.
+    """
+    sites = sites or seed // PLANTS % 3 == 2
     random = Random(f"site {seed}")
-    drawn = _plain_faults(random) | {fault for fault in SITE_FAULTS if random.random() < 0.35}
+    drawn = _plain_faults(random) | {fault for fault in HUMAN_FAULTS if random.random() < 0.35}
     faultless = random.random() < 0.15
+    drawn |= {fault for fault in TANK_FAULTS if sites and random.random() < 0.4}
     exact = random.random() < 0.2 or faultless
     faults = (set() if faultless else drawn) if faults is None else set(faults)
     number = seed % PLANTS
+    if sites:
+        # Most can make up for what they lose. Witnesses bring routes that the planner would not choose.
+        problem, plan = site_plant(number, slips=number % 4 > 0, planned=number % 3 > 0)
+        policy = Policy(work_limit=SMALL_LIMIT)
+        if random.random() >= 0.75:
+            policy = _any_policy(random, problem, faults).model_copy(
+                update={"method": "best", "work_limit": SMALL_LIMIT}
+            )
+        return Scenario(seed, problem, plan, policy, frozenset(faults), exact, site_rules=True)
     # An example costs as much as dozens of the other plants.
     if number in EXAMPLES and seed // PLANTS % 4:
         number += 1
-    problem, plan = site_case(number)
+    problem, plan = booked_case(number)
     policy = (
         Policy(work_limit=SMALL_LIMIT) if random.random() < 0.75 else _any_policy(random, problem, faults)
     )
     return Scenario(seed, problem, plan, policy, frozenset(faults), exact, _patience(number))
+
+
+def breakdown_scenario(number, slips):
+    """The default policy and the planner's own plan, under random durations and breakdowns."""
+    problem, plan = site_plant(number, slips, planned=True)
+    faults = frozenset({"breakdown", "tank failure"})
+    return Scenario(number, problem, plan, Policy(work_limit=SMALL_LIMIT), faults, site_rules=True)
 
 
 def plain_scenario(seed):

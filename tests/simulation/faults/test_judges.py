@@ -1,5 +1,7 @@
 """A judge that excuses too much, or can prove nothing, would pass any product."""
 
+from dataclasses import replace
+
 import pytest
 
 from batchpilot.model.schedule import Schedule
@@ -38,6 +40,15 @@ def test_a_failure_under_way_excuses_the_other_half_of_a_hand_over():
     failure = floor.fail("Filler", MONDAY, 4 * HOUR)
     assert tell(floor, MONDAY + 2 * HOUR, batch("mix-1", "unloading"), batch("fill-1"), unheard=failure) == []
     assert floor.broken == []
+
+
+def test_a_tanks_failure_under_way_excuses_what_uses_that_tank_and_no_other():
+    tanks = {name: {"capacity": 10, "materials": ["base"]} for name in ("T1", "T2")}
+    for source, faults in (("T1", 0), ("T2", 1)):
+        floor = floor_of(middle={"capacity": None}, tanks=tanks)
+        start = replace(batch("fill-1"), sources={"base": {source: 10}})
+        assert tell(floor, MONDAY, start, unheard=floor.fail("T1", MONDAY, HOUR)) == []
+        assert len(floor.broken) == faults
 
 
 @pytest.mark.parametrize("middle", [{"capacity": 10}, {"shelf_life": 0}, {"quarantine": 3, "shelf_life": 4}])

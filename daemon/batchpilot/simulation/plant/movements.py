@@ -162,8 +162,9 @@ class Movements:
         if order and order.earliest is not None and self.now + self._rules.tolerance < order.earliest:
             yield "its earliest date has not come"
         if self.after.is_routed(name) and part.source not in self.after.vessels:
-            yield f"it is not told where its {name} comes from"
-        if self.after.is_routed(name) or name in self.after.tanks:
+            if part.quantity > SLACK:  # else the books have rounded the order up
+                yield f"it is not told where its {name} comes from"
+        elif self.after.is_routed(name) or name in self.after.tanks:
             place = part.source if self.after.is_routed(name) else OWN
             yield from self._draw(name, place, part.quantity, self._fresh_from(order))
             self._gone[name, place] += part.quantity

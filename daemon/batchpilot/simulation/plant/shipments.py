@@ -46,5 +46,5 @@ def _by_source(
         if (new := min(quantity, part.quantity - known)) > 1e-9:
             quantity -= new
             yield replace(part, quantity=new)
-    if quantity > SLACK or not routed:
+    if quantity > 1e-9:
         yield Shipment(order=order.id, material=order.material, quantity=quantity, time=0)

@@ -8,6 +8,7 @@ from batchpilot.execution.policy import Policy
 from batchpilot.model.problem import Method, NoPlan, Plan, Problem, Strategy
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import format_instant
+from batchpilot.planning.reach import require_method, rules_beyond_paper
 from batchpilot.simulation.plant.draws import Disturbances, Draws
 from batchpilot.simulation.study.figures import Estimate, estimates, measures
 from batchpilot.simulation.study.runs import Effort, Run, baseline, breakdowns, policy_for, run_once
@@ -27,16 +28,19 @@ def every_policy(effort: Effort, like: Policy) -> dict[str, Policy]:
 
 
 class Comparison:
-    """`policy` and, `with_rivals`, the same with every other method and strategy."""
+    """`policy` and, `with_rivals`, the same with every other strategy, and method that suits the plant."""
 
     def __init__(
         self, problem: Problem, policy: Policy, disturbances: Disturbances, effort: Effort, with_rivals: bool
     ) -> None:
         self.problem, self._policy, self._disturbances, self._effort = problem, policy, disturbances, effort
+        require_method(problem, policy.method)
+        declined = ["priority-rule"] if rules_beyond_paper(problem) else []
         self.policies = {
             name: other
             for name, other in every_policy(effort, policy).items()
-            if with_rivals or (other.method, other.strategy) == (policy.method, policy.strategy)
+            if (with_rivals and other.method not in declined)
+            or (other.method, other.strategy) == (policy.method, policy.strategy)
         }
         self.baselines: dict[Method, Plan] = {}
         self.runs: dict[int, Run] = {}

@@ -19,26 +19,34 @@ def check_books(run):
                 op.status == "planned" or waits, "a batch is mistaken", f"{op.id} is {op.status}, unstarted"
             )
     stock = run.controller.overview().stock
+    # What a giver has put into tanks is not reported until its takers have loaded too.
+    unloading = [op for op in run.floor.operations.values() if op.status == "unloading"]
     for name, tank in run.floor.tanks.items():
         books, size = stock.get(name, 0), run.floor.plant.materials[name].tank
         noise = run.policy.stock_deadband * max(tank.level, books, size if size < float("inf") else 0)
         gauged = name in run.lorries.flowing
         allowed = 0.01 + noise * ("leak" in run.faults or gauged)
-        if not (run.lorries.flowing[name] or tank.filling or tank.draining):
+        if not (
+            run.lorries.flowing[name]
+            or tank.filling
+            or tank.draining
+            or any(name in op.outputs for op in unloading)
+        ):
             kind = "a gauged delivery is miscounted" if gauged else "the stock is mistaken"
             require(abs(books - tank.level) <= allowed, kind, f"{name}: {books:g}, not {tank.level:g}")
     for name in run.floor.plant.tanks:
-        _check_shared_tank(run, name)
+        _check_shared_tank(run, name, unloading)
     for unit in run.floor.vessels:
         check_down(run, unit)
 
 
-def _check_shared_tank(run, name):
+def _check_shared_tank(run, name, unloading):
     """While material flows, its level lies between those before and after."""
     tank, view = run.floor.vessels[name], run.controller.tank_view(name)
     if name in run.floor.tanks_in_doubt:
         return
     least, most = sum(store.level for store in tank.contents.values()), tank.room_taken
+    least -= sum(parts.get(name, 0) for op in unloading for parts in op.targets.values())
     allowed = 0.01 + run.policy.stock_deadband * view.capacity * ("tank leak" in run.faults)
     is_right = least - allowed <= view.level <= most + allowed and (
         least <= allowed or view.material == tank.holds

@@ -21,7 +21,7 @@ class Revisions:
                 self._check_calendar(op)
             if op.status == "planned" and run.policy.zero_wait_lead == 0 and not schedule.replanning:
                 self._check_wait(op)
-        if run.scenario.default_policy and not run.upsets:
+        if run.scenario.default_policy and run.searches and not run.upsets:
             self._check_from_origin(schedule)
 
     def _check_wait(self, op):
