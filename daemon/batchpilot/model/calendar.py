@@ -30,6 +30,9 @@ class Calendar:
         self.blocked = {unit: merged(found) for unit, found in spans.items()}
         self._pages: dict[tuple[tuple[str, ...], int], list[Span]] = {}
         self._capacities: dict[tuple[str, int], list[tuple[int, float]]] = {}
+        self.least_capacity = {
+            name: min([x.capacity, *x.shifts.values()]) for name, x in plant.resources.items()
+        }
         self._holidays: dict[str, list[Span]] = {}
         self._restricted = {
             name

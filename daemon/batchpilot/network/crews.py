@@ -68,6 +68,8 @@ class Crews:
     def _after_shortage(self, name: str, own: list[Taken], time: int) -> int:
         until, taken = max(own)[0], self._taken.get(name, [])
         others = taken[bisect_right(taken, time, key=itemgetter(0)) :]
+        if sum(use[2] for use in (*others, *own)) <= self._calendar.least_capacity[name]:
+            return time
         changes: list[tuple[int, float, float]] = []  # when, in what is free, and in what is needed
         level, beyond = 0.0, min((end for end, _, _ in others if end >= until), default=NEVER)
         for when, capacity in self._calendar.capacity(name, time):
