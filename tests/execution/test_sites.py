@@ -204,6 +204,7 @@ def test_a_tank_that_is_given_a_second_material_is_written_off():
     run(rig, "filter ale-1", 2)
     rig.report("unloaded", "filter ale-1", to={"ale": "T2"})
     assert ("tank_mixed" in rig.kinds(), rig.schedule.to_discard) == (True, {"ale": 10, "stout": 5})
+    assert rig.schedule.to_discard_in == {"ale": {"T2": 10}, "stout": {"T2": 5}}
     rig.send("stock_discarded", tank="T2")
     assert tank(rig, "T2")[1:] == (None, 0)
 

@@ -138,6 +138,12 @@ def test_periodic_cleaning(limit):
     assert check(problem, *two, batch(problem, "make-2", "A", 5, cleaning=Span(at(4), at(5)))) == []
 
 
+def test_a_tank_that_is_never_emptied_is_filled_within_its_periodic_cleaning():
+    problem = cellar({"T1": {"clean_every": {"time": 7, "duration": 2}}}, orders=[("ale kegs", 10)])
+    found = check(problem, *through(problem, "ale", "T1", 0, 2), through(problem, "stout", "T1", 6, 0)[0])
+    assert found == ["T1: stout runs 1 h past its periodic cleaning"]
+
+
 def test_an_attended_cleaning_waits_for_the_shift():
     problem = one_unit(
         8,

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import ConfigDict, Field
 
 from batchpilot.model.base import Data
-from batchpilot.model.operations import Operation, Outage, Shipment
+from batchpilot.model.operations import Operation, Outage, Routes, Shipment
 from batchpilot.model.plant import Delivery
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import completions
@@ -62,6 +62,7 @@ class Schedule(View):
     outages: tuple[Outage, ...] = ()
     deliveries: tuple[Delivery, ...] = ()  # still expected
     to_discard: dict[str, float] = {}  # written off, and still to be taken out of each tank
+    to_discard_in: Routes = {}  # the part of that which is in shared tanks
     changes: Changes | None = None
 
     @classmethod

@@ -30,6 +30,7 @@ class StaySteps:
     stay: Stay
     begins: list[int]
     ends: list[int]
+    last: list[int]  # its ends, or if it is never emptied the end of its filling
     before: "StaySteps | None"
     cleaning: int
     clean: int | None  # if the cleaning has a time of its own
@@ -154,7 +155,8 @@ def _stay_steps(
             begins = [step_of[node] for _, node in stay.begins if node in step_of and node != NOW]
             ends = [step_of[node] for _, node in stay.ends if node in step_of and node != NOW]
             clean = step_of.get(stay.clean_node)
-            before = StaySteps(stay, begins, ends, before, cleanings.get(stay, 0), clean)
+            last = ends or ([step_of[emptied(problem.plant, stay.op).node]] if stay.op else [])
+            before = StaySteps(stay, begins, ends, last, before, cleanings.get(stay, 0), clean)
             found[vessel].append(before)
     return found
 

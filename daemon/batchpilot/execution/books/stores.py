@@ -43,6 +43,13 @@ def capacity(plant: Plant, name: str) -> float:
     return plant.tanks[tank].capacity if (tank := tank_of(name)) else plant.materials[name].tank
 
 
+def in_shared_tanks(stores: Mapping[str, float]) -> Routes:
+    found: Routes = {}
+    for name in filter(tank_of, stores):
+        found.setdefault(material_in(name), {})[tank_of(name)] = stores[name]
+    return found
+
+
 def fitted(routes: Routes, amounts: Mapping[str, float]) -> Routes:
     """The same ways, in the same shares, for other amounts."""
     return {

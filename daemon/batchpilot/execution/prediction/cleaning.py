@@ -68,9 +68,9 @@ class Cleanings:
                 continue
             since = run.since if (run := self.books.units[name].run) else NEVER
             for stay in self._to_come(sequence, network):
-                if self._is_under_way(stay, network) or not stay.ends:
+                if self._is_under_way(stay, network) or not stay.last:
                     continue
-                start, end = min(times[step] for step in stay.begins), max(times[step] for step in stay.ends)
+                start, end = min(times[step] for step in stay.begins), max(times[step] for step in stay.last)
                 if stay.cleaning >= rule.duration or self._key(stay) in added:
                     since = NEVER
                 elif (

@@ -134,7 +134,7 @@ class Releaser:
         )
 
     def _claim(self, stay: StaySteps, batch: str) -> Claim:
-        until = max((self.plan.progress.times[step] for step in stay.ends), default=0)
+        until = max((self.plan.progress.times[step] for step in stay.last), default=0)
         cleaning = self.predictor.current.cleanings.length(stay)
         return Claim(stay.stay.vessel, stay.stay.holds, batch, cleaning, until if until < NEVER else 0)
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.books.stock import joined
-from batchpilot.execution.books.stores import fitted, material_in, store_of, tank_of
+from batchpilot.execution.books.stores import fitted, in_shared_tanks, store_of, tank_of
 from batchpilot.execution.prediction.predictor import Prediction
 from batchpilot.execution.prediction.progress import Baseline, Progress
 from batchpilot.model.check import swaps, violations
-from batchpilot.model.operations import Lot, Operation, Routes
+from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.problem import LastUse, Plan, Problem
 from batchpilot.model.shipping import shipments
 from batchpilot.model.times import NEVER
@@ -46,9 +46,6 @@ def problem_now(books: Books, numbers_used: dict[str, int], previous: tuple[Oper
                 spoiled[store_of(lot)] = spoiled.get(store_of(lot), 0) + stock.pop(lot.id).quantity
             elif lot.usable <= now and books.context.plant.materials[lot.material].shelf_life is None:
                 stock[lot.id] = replace(lot, arrives=now if lot.tank else expected, usable=expected)
-    spoiled_in: Routes = {}
-    for name in list(filter(tank_of, spoiled)):
-        spoiled_in.setdefault(material_in(name), {})[tank_of(name)] = spoiled.pop(name)
     return Problem(
         plant=books.context.plant,
         orders=books.orders.unfilled(),
@@ -57,8 +54,8 @@ def problem_now(books: Books, numbers_used: dict[str, int], previous: tuple[Oper
             *_pooled(books, stock.values()),
             *map(books.deliveries.estimate, books.deliveries.expected.values()),
         ),
-        spoiled=spoiled,
-        spoiled_in=spoiled_in,
+        spoiled={name: quantity for name, quantity in spoiled.items() if not tank_of(name)},
+        spoiled_in=in_shared_tanks(spoiled),
         committed=tuple(committed),
         loading=tuple(name for name, batch in books.batches.open.items() if batch.loading),
         runs={name: unit.run for name, unit in books.units.states.items() if unit.run},

@@ -36,7 +36,9 @@ class CatchUp:
                 continue
             if not other.flow_seen:
                 self.infer_end(other, batch.op.start)
-            elif (other.empty_by or 0) <= self.context.now:
+            elif (other.empty_by or 0) <= self.context.now and all(
+                taker is batch for taker in self.books.batches.drawing_from(other.op.unit)
+            ):
                 # Its report may well come second, if the flow has only now ended.
                 self._infer(other, "unload", quietly=batch.loading)
                 self.to_done(other, self.context.now)

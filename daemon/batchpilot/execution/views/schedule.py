@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from operator import attrgetter
 
 from batchpilot.execution.books.books import Books
-from batchpilot.execution.books.stores import material_in
+from batchpilot.execution.books.stores import in_shared_tanks, material_in
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.predictor import Prediction
 from batchpilot.model.operations import Shipment
@@ -54,6 +54,7 @@ def schedule(edition: Edition, plan: PlanInForce, prediction: Prediction, broken
             for lot in books.deliveries.expected.values()
         ),
         to_discard=_by_material(books.stock.spoiled),
+        to_discard_in=in_shared_tanks(books.stock.spoiled),
         changes=edition.changes,
     )
 

@@ -7,7 +7,7 @@ from itertools import takewhile
 import networkx as nx
 
 from batchpilot.model.check.batches import is_closed
-from batchpilot.model.flows import Node
+from batchpilot.model.flows import Node, emptied
 from batchpilot.model.links import links
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.resources import Use, resource_uses
@@ -72,10 +72,12 @@ def periodic_cleaning(problem: Problem, taken: Stays) -> Iterator[str]:
             if cleanings[stay] >= rule.duration:
                 count, since = 0, NEVER
             count, since = count + 1, min(since, stay.start)
+            # A tank that is never emptied must at least be filled in time.
+            end = stay.end if stay.ends else emptied(problem.plant, stay.op).time if stay.op else since
             if rule.batches and count > rule.batches:
                 yield f"{name}: {stay.name} is batch {count} since its periodic cleaning, of {rule.batches}"
-            elif rule.time and stay.ends and stay.end - since > rule.time:
-                late = format_duration(stay.end - since - rule.time)
+            elif rule.time and end - since > rule.time:
+                late = format_duration(end - since - rule.time)
                 yield f"{name}: {stay.name} runs {late} past its periodic cleaning"
 
 
