@@ -9,6 +9,7 @@ const MARGIN = { x: 80, y: 60 };
 const MOST_TANKS_NAMED = 4;
 const LARGEST_CELL = { x: 190, y: 130 };
 const SMALLEST_CELL = { x: 84, y: 76 };
+const SMALLEST_WITH_TANK_NAMES = { x: 140, y: 92 };
 
 export class Network {
   #canvas = h(".diagram");
@@ -59,13 +60,13 @@ export class Network {
 }
 
 /** Spreads the columns and rows over the frame, which scrolls rather than let names collide. */
-function fitGrid({ materials, tasks }, frame) {
+function fitGrid({ materials, tasks, shared_tanks: tanks }, frame) {
   const fit = (axis, index, room) => {
     const places = [...materials, ...tasks].map(({ place }) => place[index]);
     const [low, steps] = [Math.min(...places), Math.max(...places) - Math.min(...places)];
     const cell = Math.max(
       Math.min((room - 2 * MARGIN[axis]) / (steps || 1), LARGEST_CELL[axis]),
-      SMALLEST_CELL[axis],
+      (tanks.length ? SMALLEST_WITH_TANK_NAMES : SMALLEST_CELL)[axis],
     );
     const size = Math.floor(Math.max(room, steps * cell + 2 * MARGIN[axis]));
     return { cell, size, at: (place) => (size - steps * cell) / 2 + (place[index] - low) * cell };
@@ -90,9 +91,8 @@ function materialNodes({ plant, board }, grid) {
       : capacity == null && level;
     const lines = [
       name,
-      unlimited ? "unlimited" : tank,
+      unlimited ? "unlimited" : [tank, shared.length > 0 && tankList(shared, name, board)].filter(Boolean).join(" "),
       storage === "unit" && "drawn down",
-      shared.length > 0 && tankList(shared, name, board),
       life === 0 ? "no wait" : life && `keeps ${duration(life)}`,
     ];
     return {

@@ -60,8 +60,12 @@ export function reportEvent(plant, board, vessel, state) {
 
   unit.onchange = () => {
     const { current, next } = board.units.find((view) => view.unit === unit.value) ?? {};
-    const sides = Object.keys(SIDES).filter((side) => EVENTS[type.value].includes(side));
-    routes.replaceChildren(...sides.flatMap((side) => routeChoices(plant, current ?? next, side)));
+    const operation = current ?? next;
+    // Before the unload only a batch whose outputs flow throughout has filled a tank.
+    const fills =
+      type.value === "operation_unloaded" || board.uses.get(operation?.id)?.outflows[0]?.start < operation?.finish;
+    const sides = ["from", fills && "to"].filter((side) => EVENTS[type.value].includes(side));
+    routes.replaceChildren(...sides.flatMap((side) => routeChoices(plant, operation, side)));
   };
   tank.onchange = () => {
     const held = board.shared_tanks.find((view) => view.tank === tank.value)?.material;

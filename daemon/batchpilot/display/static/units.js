@@ -5,6 +5,7 @@ import { amount, vessels } from "./board.js";
 import { duration, when } from "./clock.js";
 import { amountsTable } from "./details.js";
 import { clamp, facts, fill, h } from "./dom.js";
+import { levelAt } from "./levels.js";
 import { actionsFor } from "./planner.js";
 import { badge, tone } from "./states.js";
 
@@ -20,13 +21,13 @@ export class Units {
       missing,
       h(
         ".tiles",
-        vessels(board).map((each) => tile(each, now)),
+        vessels(board).map((each) => tile(each, board, now)),
       ),
     );
   }
 }
 
-function tile(view, now) {
+function tile(view, board, now) {
   const { name, tank, state, instruction, current, next, until, valid_until: validUntil } = view;
   const end = until ?? (state === "running" ? current?.finish : null);
   return h(
@@ -34,7 +35,7 @@ function tile(view, now) {
     { href: address("unit", name) },
     h("h2.title", h("span", name), badge(state)),
     h("p.instruction", instruction),
-    tank != null && gauge(view),
+    tank != null && gauge(view, board, now),
     timeToStart(validUntil, now),
     end != null && h("p.hint", `Until ${when(end, now)}`),
     next && h("p.hint", `Next: ${next.id}${tank == null ? `, ${when(next.start, now)}` : ` on ${next.unit}`}`),
@@ -64,23 +65,28 @@ function vesselPage(view, plant, board, now) {
     h(
       "section.card",
       h("h2", current?.status === "released" ? "To load" : `In the ${tank == null ? "unit" : "tank"}`),
-      (tank == null ? batch(current, now) : contents(view, now)) ?? h("p", "Empty"),
+      (tank == null ? batch(current, now) : contents(view, board, now)) ?? h("p", "Empty"),
     ),
-    h("section.card", h("h2", "Next"), batch(next, now) ?? h("p", "Nothing more is planned")),
+    h("section.card", h("h2", "Next"), batch(next, now, tank) ?? h("p", "Nothing more is planned")),
   );
 }
 
-const gauge = ({ level, capacity }) => [
-  h("progress", { max: capacity, value: level }),
-  h("p.hint", `${amount(level)} of ${amount(capacity)}`),
-];
+/** The books count a flow all at once, so while one is under way the level is read from its curve. */
+function gauge({ tank, state, level: booked, capacity }, board, now) {
+  const row = board.tank_rows.find((each) => each.tank === tank);
+  const level = (state === "filling" || state === "emptying" ? levelAt(row, now) : null) ?? booked;
+  return [
+    h("progress", { max: capacity, value: level }),
+    h("p.hint", `${level === booked ? "" : "About "}${amount(level)} of ${amount(capacity)}`),
+  ];
+}
 
-function contents(view, now) {
+function contents(view, board, now) {
   const { material, usable_from: usableFrom, expires } = view;
   if (material == null) return null;
   return [
     h("p.batch", material),
-    gauge(view),
+    gauge(view, board, now),
     facts([
       ["Usable", usableFrom > now && countdown(usableFrom, now)],
       ["Expires", expires != null && countdown(expires, now)],
@@ -95,9 +101,11 @@ function timeToStart(validUntil, now) {
   return h("p.validity", `${duration(validUntil - now)} left to start`);
 }
 
-function batch(operation, now) {
+/** As the operator of its unit sees it, or else of the shared `tank`. */
+function batch(operation, now, tank) {
   if (!operation) return null;
-  const { id, status, size, start, finish, unload, cleaning } = operation;
+  const { id, unit, status, size, start, finish, unload, tank_cleaning: ofTanks = {} } = operation;
+  const cleaning = tank == null ? operation.cleaning : new Map(Object.entries(ofTanks)).get(tank);
   const running = status === "running";
   const planned = status === "planned";
   return [
@@ -108,9 +116,10 @@ function batch(operation, now) {
         value: Math.round(clamp((now - start) / (finish - start), 0, 1) * 100) || 0,
       }),
     facts([
+      ["Unit", tank != null && unit],
       [
         "Clean",
-        planned && cleaning?.end > now && `${when(cleaning.start, now)} to ${when(cleaning.end, now)}`,
+        (planned || tank != null) && cleaning?.end > now && `${when(cleaning.start, now)} to ${when(cleaning.end, now)}`,
       ],
       ["Start", planned && countdown(start, now)],
       ["Takes", (planned || status === "released") && duration(finish - start)],
