@@ -4,6 +4,7 @@ from dataclasses import replace
 from batchpilot.model.operations import Operation
 from batchpilot.model.schedule import OrderView, Schedule
 from batchpilot.service.bus.wire import LARGEST_SCHEDULE, ScheduleEncoder
+from tests.display.stage import cellar, routed
 
 
 def schedule_of(count, **fields):
@@ -50,3 +51,11 @@ def test_a_long_order_book_leaves_room_for_operations():
     assert len(payload) <= 100_000
     assert json.loads(payload)["truncated"]
     assert len(json.loads(payload)["operations"]) == 50
+
+
+def test_routes_go_out_as_from_and_to():
+    plant = cellar(["T1"])
+    batches = [routed(plant, task, 1, 0, "T1") for task in ("heat", "fill")]
+    payload = ScheduleEncoder().encode(Schedule(plant="dairy", origin=0, makespan=1, operations=batches))
+    heat, fill = json.loads(payload)["operations"]
+    assert heat["to"] == fill["from"] == {"milk": {"T1": 10}}

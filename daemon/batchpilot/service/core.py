@@ -87,7 +87,9 @@ class Core:
         log.debug("applied", type=told.type, source=source, revision=self.controller.revision)
         self.figures.applied[told.type] += 1
         if effects.rejected:
-            self._tell_rejected(told.model_dump_json(exclude_none=True), now, source, effects.rejected)
+            self._tell_rejected(
+                told.model_dump_json(exclude_none=True, by_alias=True), now, source, effects.rejected
+            )
         self.publisher.note(effects)
         self._requests += effects.requests
         for alert in effects.alerts:

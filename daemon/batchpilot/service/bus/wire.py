@@ -51,7 +51,7 @@ class ScheduleEncoder:
         for op in sorted(schedule.operations, key=_urgency):
             known = self._known.get(op.id)
             if known is None or (known[0] is not op and known[0] != op):
-                known = op, _operation_json(op)
+                known = op, _operation_json(op, by_alias=True)
             if (room := room - len(known[1]) - 1) < 0:
                 truncated = True
                 break

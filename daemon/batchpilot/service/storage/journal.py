@@ -90,7 +90,7 @@ class Journal:
 
     def apply(self, message: Message, now: int, source: str) -> Effects:
         """A message that trips a fault in the state machine is rejected, and changes nothing."""
-        text, began = message.model_dump_json(), time.perf_counter()
+        text, began = message.model_dump_json(by_alias=True), time.perf_counter()
         try:
             effects = self.controller.apply(message, now)
         except Exception as error:
