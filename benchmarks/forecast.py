@@ -19,10 +19,11 @@ from batchpilot.execution.policy import Policy
 from batchpilot.execution.views.open_work import OpenWork
 from batchpilot.files.orders.reader import read_orders
 from batchpilot.files.plants.reader import read_plant
-from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.problem import Method, Plan, Problem
 from batchpilot.model.shipping import completions
 from batchpilot.model.spread import Spread
 from batchpilot.model.times import parse_instant
+from batchpilot.planning.reach import rules_beyond_paper
 from batchpilot.simulation.forecast.durations import DurationModel
 from batchpilot.simulation.forecast.sampling import forecast
 from batchpilot.simulation.plant.draws import Disturbances, Draws
@@ -30,10 +31,15 @@ from batchpilot.simulation.study.runs import Effort, baseline, begin
 from batchpilot.simulation.study.workers import Workers
 
 ORIGIN = parse_instant("2027-03-22T05:00:00Z")
-POLICY = Policy(method="priority-rule", work_limit=0, replan_on_drift=False)
 SLOWER = Spread(0.9, 2.0, 2, 3)  # a plant that is a third slower than its recipes, and less steady
 
 Hits = dict[str, list[bool]]
+
+
+def policy_of(problem: Problem) -> Policy:
+    """The quickest to plan, and one that keeps its plan."""
+    method: Method = "best" if rules_beyond_paper(problem) else "priority-rule"
+    return Policy(method=method, work_limit=0, replan_on_drift=False)
 
 
 def planned(example: str, times: float = 1) -> tuple[Problem, Plan]:
@@ -42,7 +48,7 @@ def planned(example: str, times: float = 1) -> tuple[Problem, Plan]:
     orders = read_orders(folder / "orders.csv", plant, ORIGIN)
     scaled = [order.model_copy(update={"quantity": order.quantity * times}) for order in orders]
     problem = Problem.at_origin(plant, scaled, ORIGIN)
-    return problem, baseline(problem, "priority-rule", Effort(0, 0, 0))
+    return problem, baseline(problem, policy_of(problem).method, Effort(0, 0, 0))
 
 
 def one_at_a_time(work: OpenWork, draws: Draws, samples: int) -> list[int]:
@@ -75,7 +81,7 @@ def speed() -> None:
         if wanted:
             problem, plan = planned(example, math.ceil(1.3 * wanted / len(plan.operations)))
         draws = Draws(Disturbances(), 0)
-        work = begin(problem, POLICY, plan, draws).controller.open_work()
+        work = begin(problem, policy_of(problem), plan, draws).controller.open_work()
         sample = partial(forecast, work, DurationModel(problem.plant))
         ours = milliseconds(sample, 7) * 1000 / sample().samples
         plain = 10 * milliseconds(partial(one_at_a_time, work, draws, 100), 1)
@@ -86,7 +92,7 @@ def hits(problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range
     """Forecasts at the start and half way, each judged when its run has ended."""
     model, found = DurationModel(problem.plant), defaultdict(list)
     for run in [*range(-runs.start - lessons, -runs.start), *runs]:
-        simulation = begin(problem, POLICY, plan, Draws(Disturbances(spread), run))
+        simulation = begin(problem, policy_of(problem), plan, Draws(Disturbances(spread), run))
         forecasts = {}
         for moment, share in (("at the start", 0), ("half way", 0.5)) if run >= 0 else ():
             simulation.run_until(ORIGIN + round(share * (plan.end(problem) - ORIGIN)))
@@ -94,7 +100,7 @@ def hits(problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range
         while not simulation.filled and simulation.step():
             pass
         executed = simulation.floor.operations.values()
-        end, shipped = max(op.unload for op in executed), completions(simulation.floor.shipments)
+        end, shipped = Plan(operations=tuple(executed)).end(problem), completions(simulation.floor.shipments)
         for moment, made in forecasts.items():
             if made.finish:
                 found[f"P50 {moment}"].append(end <= made.finish.p50)

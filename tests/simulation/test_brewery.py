@@ -23,7 +23,7 @@ def test_the_brewery_plans_whatever_the_date(start):
 
 
 def test_a_week_of_trade_across_a_change_of_the_clocks():
-    brewery = Brewery(Policy(method="priority-rule", work_limit=0, replan_on_drift=False), 0, mtbf=30 * DAY)
+    brewery = Brewery(Policy(work_limit=0, replan_on_drift=False), 0, mtbf=30 * DAY)
     brewery.trade(8)
     busiest = max(size for week in brewery.weeks for size in week.state_bytes)
     brewery.finish()

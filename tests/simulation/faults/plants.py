@@ -18,8 +18,10 @@ from tests.support.random_plants import HOUR, ORIGIN, random_case
 from tests.support.random_sites import site_case
 
 PLANTS = 300  # seeds share these, and so their first plans
-EXAMPLES = {0: "paint", 100: "kallrath", 200: "brewery"}
+EXAMPLES = {0: "paint", 100: "kallrath"}
+SITE_EXAMPLES = {100: "icecream", 200: "brewery"}
 SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
+_FIRST_PLAN = PlanOptions(work_limit=SMALL_LIMIT, workers=1)
 _EASY = 0.05  # core-seconds to a first plan
 
 
@@ -27,9 +29,7 @@ _EASY = 0.05  # core-seconds to a first plan
 def plain_case(number):
     """An example or a random network."""
     if number in EXAMPLES:
-        folder = example_folder(EXAMPLES[number])
-        plant = read_plant(folder / "plant.toml")
-        return _planned(plant, read_orders(folder / "orders.csv", plant, ORIGIN), float("inf"))
+        return _planned(*_example(EXAMPLES[number]), float("inf"))
     return _first_easy(number, _network)
 
 
@@ -43,7 +43,19 @@ def booked_case(number):
 def site_plant(number, slips, planned):
     """A plant with a site's rules. Its first plan is the planner's, or else the witness that it came with."""
     problem, witness = site_case(number, slips=slips)
-    return problem, solve(problem, PlanOptions(work_limit=SMALL_LIMIT, workers=1)) if planned else witness
+    return problem, solve(problem, _FIRST_PLAN) if planned else witness
+
+
+@cache
+def site_example(number):
+    problem = Problem.at_origin(*_example(SITE_EXAMPLES[number]), ORIGIN)
+    return problem, solve(problem, _FIRST_PLAN)
+
+
+def _example(name):
+    folder = example_folder(name)
+    plant = read_plant(folder / "plant.toml")
+    return plant, read_orders(folder / "orders.csv", plant, ORIGIN)
 
 
 def _first_easy(number, draw):

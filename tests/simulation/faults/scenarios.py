@@ -5,7 +5,16 @@ from random import Random
 
 from batchpilot.execution.policy import Policy
 from batchpilot.model.problem import Plan, Problem
-from tests.simulation.faults.plants import EXAMPLES, PLANTS, SMALL_LIMIT, booked_case, plain_case, site_plant
+from tests.simulation.faults.plants import (
+    EXAMPLES,
+    PLANTS,
+    SITE_EXAMPLES,
+    SMALL_LIMIT,
+    booked_case,
+    plain_case,
+    site_example,
+    site_plant,
+)
 
 TELEMETRY = ("duplicates", "no ids", "no operation ids", "reordering", "gaps", "skew")
 MISHAPS = (
@@ -60,8 +69,7 @@ def scenario(seed, faults=None, sites=False):
     faults = (set() if faultless else drawn) if faults is None else set(faults)
     number = seed % PLANTS
     if sites:
-        # Most can make up for what they lose. Witnesses bring routes that the planner would not choose.
-        problem, plan = site_plant(number, slips=number % 4 > 0, planned=number % 3 > 0)
+        problem, plan = _site(number)
         policy = Policy(work_limit=SMALL_LIMIT)
         if random.random() >= 0.75:
             policy = _any_policy(random, problem, faults).model_copy(
@@ -91,6 +99,13 @@ def plain_scenario(seed):
     faults, (problem, plan) = _plain_faults(random), plain_case(seed % PLANTS)
     policy = _any_policy(random, problem, faults)
     return Scenario(seed, problem, plan, policy, frozenset(faults), patience=_patience(seed % PLANTS))
+
+
+def _site(number):
+    if number in SITE_EXAMPLES:
+        return site_example(number)
+    # Most can make up for what they lose. Witnesses bring routes that the planner would not choose.
+    return site_plant(number, slips=number % 4 > 0, planned=number % 3 > 0)
 
 
 def _patience(number):

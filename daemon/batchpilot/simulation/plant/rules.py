@@ -27,7 +27,7 @@ class Rules:
 
     def flows_throughout(self, op: Operation) -> bool:
         """Of its outputs."""
-        return self.plant.tasks[op.task].unload_time_on(op.unit) == "throughout"
+        return self.plant.flows_throughout(op.task, op.unit)
 
     def size(self, op: Operation) -> Iterator[str]:
         task = self.plant.tasks[op.task]
