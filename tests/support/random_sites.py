@@ -17,7 +17,7 @@ from batchpilot.model.lots import pegs
 from batchpilot.model.movements import stores
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
-from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.problem import Problem
 from batchpilot.model.stays import changeovers, stays
 from batchpilot.model.times import Span, format_instant
 from batchpilot.planning.assembly import completed

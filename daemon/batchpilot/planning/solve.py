@@ -2,25 +2,30 @@
 
 `priority-rule` begins with the first plan that the paper's method finds, and restarts that method until the
 time is up. `best` begins an order book with the due-date rule's plan, and any other problem with the better
-of the two. Every plan goes through the incumbent, which keeps the cheapest, clears it of surplus and
-reports it.
+of the two. Under rules that the paper's method cannot keep it begins with the lots, or if they decline with
+the general planner. Every plan goes through the incumbent, which keeps the cheapest, clears it of surplus
+and reports it.
 """
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from batchpilot.model.check import violations
 from batchpilot.model.cost import cost
-from batchpilot.model.problem import NoPlan, NotFound, Plan, PlanOptions, Problem
+from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem
 from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import first_plan, restart
+from batchpilot.planning.general.first import first_groups
 from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.lots.parameters import SHARING
 from batchpilot.planning.lots.rule import first_lots
 from batchpilot.planning.lots.sharing import lots_lead
 from batchpilot.planning.parameters import FIRST_PLAN
 from batchpilot.planning.reach import require_method, rules_beyond_paper
+
+Found = TypeVar("Found")
 
 
 def solve(
@@ -37,18 +42,24 @@ def solve(
     """
     require_method(problem, options.method)
     budget, whole = _budget(options, stop), problem
-    lots_alone = bool(rules_beyond_paper(problem))
+    is_site = bool(rules_beyond_paper(problem))
     plans = [start_from] if start_from and not violations(problem, start_from) else []
     lots = None
     if options.method == "best" and (not plans or budget.limit >= SHARING.least_seconds):
         lots = first_lots(problem, budget, options)
-    if lots_alone and not (plans or lots):
-        raise NotFound("no plan was found. One may still exist")
-    problem = problem if lots_alone else with_finite_batches(problem)
-    if not plans and not (lots and (lots_alone or lots_lead(problem, options, lots))):
+    groups = None
+    if is_site and not (plans or lots):
+        groups = _first(first_groups, problem, options, budget)
+        plans.append(groups.built.plan)
+    problem = problem if is_site else with_finite_batches(problem)
+    if not plans and not (lots and (is_site or lots_lead(problem, options, lots))):
         try:
-            plans.append(_papers_plan(problem, options, budget, is_needed=lots is None))
-        except NoPlan:
+            plans.append(_first(first_plan, problem, options, budget, is_needed=lots is None))
+        except NotFound:
+            if lots is None and (options.method != "best" or budget.over):
+                raise
+            plans += [] if lots else [first_groups(whole, options, budget).built.plan]
+        except Impossible:
             if lots is None:
                 raise
     if lots:
@@ -62,8 +73,10 @@ def solve(
         restart(incumbent, budget)
         return incumbent.best.plan
     # The solvers take longer to load than the first plan takes to make.
-    from batchpilot.planning.best import best_plan
+    from batchpilot.planning.best import best_plan, best_site_plan
 
+    if is_site:
+        return incumbent.with_bound(best_site_plan(incumbent, budget, lots, groups))
     return incumbent.with_bound(best_plan(whole, incumbent, budget, lots))
 
 
@@ -76,14 +89,21 @@ def solve_with_hindsight(
     return with_hindsight(problem, factors, seeds, options, _budget(options, None))
 
 
-def _papers_plan(problem: Problem, options: PlanOptions, budget: Budget, *, is_needed: bool) -> Plan:
+def _first(
+    planner: Callable[[Problem, PlanOptions, Budget], Found],
+    problem: Problem,
+    options: PlanOptions,
+    budget: Budget,
+    *,
+    is_needed: bool = True,
+) -> Found:
     # A running plant is better served by a late plan than by one that leaves orders out.
     if budget.limit and not options.partial:
-        return first_plan(problem, options, budget if is_needed else budget.part(share=SHARING.rival_share))
+        return planner(problem, options, budget if is_needed else budget.part(share=SHARING.rival_share))
     seconds = max(FIRST_PLAN.patience, budget.limit) if is_needed else SHARING.rival_seconds
     patience = Budget(seconds, by_work=budget.by_work, stop=budget.stop)
     try:
-        return first_plan(problem, options, patience)
+        return planner(problem, options, patience)
     finally:
         budget.spend(patience.used if budget.by_work else 0)
 

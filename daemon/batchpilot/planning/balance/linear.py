@@ -51,6 +51,10 @@ class LinearModel:
         self._integers: set[int] = set()
         self._rows: list[tuple[Terms, float, float]] = []
 
+    @property
+    def size(self) -> int:
+        return len(self.bounds) + len(self._rows)
+
     def variable(self, high: float = math.inf, *, cost: float = 0, integer: bool = False) -> int:
         self.bounds.append((0, high))
         self.costs.append(cost)
@@ -71,7 +75,7 @@ class LinearModel:
         """Values of a good solution, or None if there is none. Raises Undecided."""
         from ortools.linear_solver import pywraplp
 
-        solver, variables = self._load("SCIP", self.bounds, self._integers)
+        solver, variables = self.loaded("SCIP", self.bounds, self._integers)
         limits = f"limits/totalnodes = {effort.nodes}\nlimits/stallnodes = {effort.stalled_nodes}\n"
         limits += f"separating/maxroundsroot = {effort.cut_rounds}\n"
         solver.SetSolverSpecificParametersAsString(_SCIP + limits)
@@ -91,7 +95,7 @@ class LinearModel:
 
     def relaxed(self) -> list[float] | None:
         """The optimum with fractions allowed, or None if there is none. Raises Undecided."""
-        solver, variables = self._load("GLOP", self.bounds, set())
+        solver, variables = self.loaded("GLOP", self.bounds, set())
         status = solver.Solve()
         if status == solver.INFEASIBLE:
             return None
@@ -108,7 +112,7 @@ class LinearModel:
             (round(found), round(found)) if index in self._integers else self.bounds[index]
             for index, found in enumerate(values)
         ]
-        solver, variables = self._load("GLOP", bounds, set())
+        solver, variables = self.loaded("GLOP", bounds, set())
         solver.SetSolverSpecificParametersAsString("use_preprocessing: false")
         if solver.Solve() != solver.OPTIMAL:
             return values
@@ -126,7 +130,7 @@ class LinearModel:
                 variables[index].SetBounds(*bounds[index])
         return values
 
-    def _load(self, name: str, bounds: Sequence[tuple[float, float]], integers: set[int]) -> tuple[Any, Any]:
+    def loaded(self, name: str, bounds: Sequence[tuple[float, float]], integers: set[int]) -> tuple[Any, Any]:
         from ortools.linear_solver import pywraplp
 
         solver = pywraplp.Solver.CreateSolver(name)

@@ -1,0 +1,51 @@
+"""All tuning of the general planner. Seconds are those of a Budget, and prices are in batches."""
+
+from dataclasses import dataclass
+
+from batchpilot.model.times import DAY
+from batchpilot.planning.parameters import MilpEffort
+
+
+@dataclass(frozen=True)
+class GeneralParameters:
+    # Core-seconds that each step takes.
+    building: float = 1.6e-5  # for each variable and row of a model
+    solving: float = 1e-6  # the same, for each solve
+    least_solving: float = 4e-5
+    placing: float = 1.2e-4  # a batch
+    settling: float = 1e-5  # an event
+
+    most_visits: int = 60  # a calendar puts an event off once a day, for each step of its chain
+    dive_solves: int = 20  # and for each integer so many more, before the MILP solver takes over
+    dive_solves_each: int = 2
+    joined_modes: int = 40  # up to so many, tasks that share only a limited feed are balanced together
+
+    sooner_price: float = 0.05  # for a batch in the group rather than later: it joins only for a reason
+    size_price: float = 0.05  # for a full batch against an empty one; half in the group, to fill it first
+    wait_price: float = 0.4  # for each mean duration that a vessel is ready later than its rival
+    longest_wait: float = 8  # mean durations
+    route_price: float = 0.02  # for each further tank or giver
+    resize_price: float = 0.5  # for a full batch's difference from the plan in force
+    disposal_price: float = 200  # for a whole output
+    shortage_price: float = 100  # for an amount; it absorbs rounding only
+    least_batch: float = 1e-3  # of a full one, where there is no min_batch
+    least_seed: float = 0.25  # of the size that the balance asked for
+
+    tries: int = 6  # groups at one step, before going back
+    setbacks: int = 25  # groups that fail in one attempt, and one more for each that is placed
+    pooling: int = 3 * DAY  # of orders, in the first attempt
+    wildness_step: float = 0.2  # by which each attempt may be wilder than the last
+    attempts: int = 6  # in each round, with no concession
+    rounds: int = 40
+    seconds_for_each_batch: float = 3e-3  # in an attempt that goes well
+    seconds_before_conceding: float = 0.3
+    seconds_for_all_orders: float = 3  # that a running plant waits for a plan for all of them
+    seconds_for_more_orders: float = 0.5  # for each try to add some, after that
+    idle_tries: int = 40  # for each group, with no better plan; then the search ends
+    wildness_to_improve: tuple[float, ...] = (0.05, 0.1, 0.3, 0.6)
+    reaches: tuple[int, ...] = (2, 6, 20)  # how many groups one may pass
+    rebuilding: float = 0.3  # the share of tries that size groups anew. The others only change their turns
+
+
+GENERAL = GeneralParameters()
+AFTER_DIVING = MilpEffort(gap=0.2, nodes=100, stalled_nodes=10, cut_rounds=1)

@@ -1,0 +1,143 @@
+"""The parts of a plant that share no material, and so are balanced apart."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from random import Random
+from statistics import fmean
+from typing import NamedTuple
+
+import networkx as nx
+
+from batchpilot.model.plant import share_range
+from batchpilot.planning.balance.scope import Scope
+from batchpilot.planning.general.parameters import GENERAL
+
+
+class Way(NamedTuple):
+    """A task on one of its units, with the sizes that the unit and the tanks allow."""
+
+    task: str
+    unit: str
+    least: float
+    most: float
+    step: float | None
+
+
+@dataclass(eq=False)
+class Section:
+    scope: Scope
+    number: int
+    tasks: list[str]
+    materials: list[str]  # those that can run out
+
+    @cached_property
+    def ways(self) -> dict[str, list[Way]]:
+        return {task: list(self._ways(task)) for task in self.tasks}
+
+    @cached_property
+    def mean_duration(self) -> float:
+        modes = (mode for task in self.tasks for mode in self.scope.modes[task].values())
+        return fmean([mode.usual_time for mode in modes] or [1])
+
+    @cached_property
+    def usual(self) -> dict[str, float]:
+        """By material, about what one batch moves."""
+        scope, found = self.scope, {}
+        for name in self.materials:
+            moved = [scope.most_moved(task, "outputs", name) for task in scope.producers[name]]
+            moved += [scope.most_moved(task, "inputs", name) for task in scope.consumers[name]]
+            found[name] = max(moved, default=0) or scope.supply[name] or 1
+        return found
+
+    @cached_property
+    def feeds(self) -> "nx.DiGraph[str]":
+        """From each task to those that take what it makes."""
+        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph.add_nodes_from(self.tasks)
+        for name in self.materials:
+            for giver in self.scope.producers[name]:
+                graph.add_edges_from((giver, taker) for taker in self.scope.consumers[name] if taker != giver)
+        return graph
+
+    @cached_property
+    def _stages(self) -> list[list[str]]:
+        """Upstream first. One of several tasks is a loop."""
+        stages = nx.condensation(self.feeds)
+        return [sorted(stages.nodes[stage]["members"]) for stage in nx.topological_sort(stages)]
+
+    def in_order(self, rng: Random, in_stock: Callable[[str], bool]) -> list[str]:
+        """Givers before their takers. A loop is cut where it has stock."""
+        scope, found = self.scope, []
+        for stage in self._stages:
+            left = rng.sample(stage, len(stage))
+            while left:
+                waits = {
+                    task: sorted(
+                        (
+                            2 if not in_stock(name) else 1
+                            for name in scope.plant.tasks[task].inputs
+                            if any(giver in left and giver != task for giver in scope.producers[name])
+                        ),
+                        reverse=True,
+                    )
+                    for task in left
+                }
+                found.append(first := min(left, key=waits.__getitem__))
+                left.remove(first)
+        return found
+
+    def is_direct(self, material: str) -> bool:
+        """Whether it passes from unit to unit."""
+        return self.scope.plant.storage[material] in ("unit", "nowhere")
+
+    def _ways(self, task: str) -> Iterator[Way]:
+        scope, spec = self.scope, self.scope.plant.tasks[task]
+        for unit in scope.modes[task]:
+            least, most = scope.sizes(task, unit)
+            # What takes time to flow is in the tanks whole.
+            sides = [spec.inputs] * bool(spec.load_time_on(unit)) + [spec.outputs] * bool(
+                spec.unload_time_on(unit)
+            )
+            for name, share in (each for side in sides for each in side.items()):
+                if not self.is_direct(name) and (low := share_range(share)[0]):
+                    most = min(most, max(self._room(name, unit, takes=name in spec.inputs), 0) / low)
+            if most >= least * (1 - 1e-9):
+                least = min(most, least or GENERAL.least_batch * min(most, 100))
+                yield Way(task, unit, least, most, spec.size_step_on(unit))
+
+    def _room(self, material: str, unit: str, *, takes: bool) -> float:
+        """A delivery may overfill a tank."""
+        plant = self.scope.plant
+        ends = [((tank, unit) if takes else (unit, tank), tank) for tank in plant.tanks_of[material]]
+        piped = [plant.tanks[tank].capacity for way, tank in ends if plant.can_pass(material, *way)]
+        room = sum(piped) if ends else plant.materials[material].tank
+        return max(room, self.scope.stock[material]) if takes else room
+
+
+def sections(scope: Scope) -> list[Section]:
+    plant = scope.plant
+    is_small = sum(len(scope.modes[task]) for task in scope.tasks) <= GENERAL.joined_modes
+    limited = [name for name, spec in plant.materials.items() if not spec.unlimited]
+    graph: nx.Graph[tuple[str, str]] = nx.Graph()
+    graph.add_nodes_from(
+        [*(("task", task) for task in scope.tasks), *(("material", name) for name in limited)]
+    )
+    for name in limited:
+        if (
+            is_small
+            or scope.producers[name]
+            or name in scope.demand
+            or scope.supply[name] > scope.stock[name]
+        ):
+            users = (*scope.producers[name], *scope.consumers[name])
+            graph.add_edges_from((("task", task), ("material", name)) for task in users)
+    for op in scope.problem.committed:
+        nx.add_path(graph, [("material", name) for name in scope.limited(op.outputs)])
+    found: list[Section] = []
+    for nodes in nx.connected_components(graph):
+        tasks = [task for task in scope.tasks if ("task", task) in nodes]
+        taken = {name for task in tasks for name in plant.tasks[task].inputs}
+        names = [name for name in limited if ("material", name) in nodes or name in taken]
+        found.append(Section(scope, len(found), tasks, names))
+    return found

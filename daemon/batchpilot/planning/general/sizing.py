@@ -1,0 +1,444 @@
+"""Chooses, sizes and routes the next group, together with the balance of all that comes after it.
+
+Each task runs at most once on each unit, in the order of the recipe. The seed must run. Any other batch
+costs a little more in the group than later, so it joins only if the group lacks its material or its room,
+or would leave something behind in a shared tank or to age.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from batchpilot.model.movements import OWN
+from batchpilot.model.operations import Operation
+from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import PLACING, TOLERANCE
+from batchpilot.planning.balance.linear import Terms, scaled, value
+from batchpilot.planning.budget import Budget
+from batchpilot.planning.general.diving import dived
+from batchpilot.planning.general.group import Batch, Flow, Giver, Group, HandOver, Unload
+from batchpilot.planning.general.parameters import GENERAL
+from batchpilot.planning.general.rest import Batches, Rest
+from batchpilot.planning.general.sections import Section, Way
+from batchpilot.planning.general.state import State, Wanted
+from batchpilot.planning.general.style import Style
+from batchpilot.planning.general.timeline import Timeline
+
+_SHIPPING: Giver = ("", "")  # as a taker
+
+
+class Seed(NamedTuple):
+    """What a group is built around: a batch of a task, or with none the unload of what a unit holds."""
+
+    section: Section
+    task: str = ""
+    unit: str = ""
+    like: Operation | None = None  # in the plan in force
+    disposes: bool = False
+
+
+class _End(NamedTuple):
+    """A batch as a giver, or a taker, of one material."""
+
+    key: Giver
+    turn: int
+    amount: Terms
+    most: float
+    is_timed: bool
+
+
+class _Route(NamedTuple):
+    end: _End
+    amount: Terms
+
+
+@dataclass
+class _Pool:
+    """A material in a tank, for one stay."""
+
+    material: str
+    place: str
+    level: float
+    capacity: float
+    fills: list[_Route] = field(default_factory=list)
+    draws: list[_Route] = field(default_factory=list)
+    ousted_by: Terms = field(default_factory=list)  # 1 if the group begins another stay in the tank
+
+
+def wanted_from(section: Section, state: State, style: Style, budget: Budget) -> dict[str, Wanted] | None:
+    """With no group. None if it does not balance."""
+    model = Rest(section, state, style)
+    model.balance([])
+    values = dived(model, (), model.counts, budget)
+    return None if values is None else model.wanted(values)
+
+
+def next_group(
+    seed: Seed, state: State, timeline: Timeline, style: Style, budget: Budget
+) -> tuple[Group, dict[str, Wanted]] | None:
+    model = _Sizing(seed, state, timeline, style)
+    values = dived(model, model.choices, model.counts, budget)
+    return None if values is None else (model.group(values), model.wanted(values))
+
+
+class _Sizing(Rest):
+    def __init__(self, seed: Seed, state: State, timeline: Timeline, style: Style) -> None:
+        super().__init__(seed.section, state, style)
+        self._seed, self._timeline, self._problem = seed, timeline, self.scope.problem
+        self._tidiness = style.rng.choice((0, 0.3, 1, 3)) if style.strays(0.5) else style.tidiness
+        self.choices: list[int] = []
+        self._givers: dict[str, list[_End]] = defaultdict(list)  # by material
+        self._takers: dict[str, list[_End]] = defaultdict(list)
+        self._pools: list[_Pool] = []
+        self._hand_overs: list[tuple[str, Giver, Giver, int]] = []
+        self._parts: dict[tuple[str, Giver, bool], Terms] = defaultdict(list)  # of each end; true for givers
+        self._disposed: dict[tuple[str, str], int] = {}  # by unit and material
+        self._unloads = {unit: self._add_held(unit) for unit in self.held}
+        self._batches: list[Batches] = []
+        for task in self.section.in_order(style.rng, lambda name: self.stock[name] > TOLERANCE):
+            self._add_task(task)
+        self._require_seed()
+        for name in self.section.materials:
+            self._add_material(name)
+        for tank in dict.fromkeys(
+            tank for name in self.section.materials for tank in self.plant.tanks_of[name]
+        ):
+            self._add_tank(tank)
+        for pool in self._pools:
+            self._keep_within(pool)
+        self._add_up()
+        self.balance(self._batches)
+
+    def group(self, values: list[float]) -> Group:
+        draws: dict[Giver, list[Flow]] = defaultdict(list)
+        fills: dict[Giver, list[Flow]] = defaultdict(list)
+        for pool in self._pools:
+            is_ousted = value(pool.ousted_by, values) > 0.5
+            for routes, flows in ((pool.draws, draws), (pool.fills, fills)):
+                for end, amount in routes:
+                    if (quantity := round(value(amount, values), 9)) > PLACING / 10:
+                        flows[end.key].append(Flow(pool.material, pool.place, quantity, is_ousted))
+        taken: dict[Giver, list[HandOver]] = defaultdict(list)
+        for name, giver, taker, variable in self._hand_overs:
+            if values[variable] > PLACING / 10:
+                taken[taker].append(HandOver(name, giver, round(values[variable], 9)))
+        batches = [
+            Batch(
+                self._operation(each, values, draws[key], taken[key]),
+                tuple(draws[key]),
+                tuple(taken[key]),
+                tuple(fills[key]),
+            )
+            for each in self._batches
+            if values[each.number] > 0.5 and (key := (each.way.task, each.way.unit))
+        ]
+        disposed = {key: round(values[n], 9) for key, n in self._disposed.items() if values[n] > PLACING / 10}
+        unloads = [
+            Unload(unit, tuple(fills["", unit]), {m: q for (u, m), q in disposed.items() if u == unit})
+            for unit, chosen in self._unloads.items()
+            if values[chosen] > 0.5
+        ]
+        shipped = (flow for flow in draws[_SHIPPING] if self.scope.consumers[flow.material])
+        return Group(tuple(batches), tuple(unloads), tuple(shipped))
+
+    def _operation(
+        self, batch: Batches, values: list[float], draws: list[Flow], taken: list[HandOver]
+    ) -> Operation:
+        size, inputs, outputs = batch.flows.per_batch(values, 1)
+        sources: dict[str, dict[str, float]] = {}
+        routes = [*(flow[:3] for flow in draws), *((name, giver[1], q) for name, giver, q in taken)]
+        for name, place, quantity in routes if self.plant.is_routed else ():
+            if place != OWN:
+                sources.setdefault(name, {})[place] = sources.get(name, {}).get(place, 0) + quantity
+        return Operation(
+            id=batch.pin.id if batch.pin else "",
+            pinned=batch.pin is not None,
+            task=batch.way.task,
+            unit=batch.way.unit,
+            size=size,
+            inputs=inputs,
+            outputs=outputs,
+            sources=sources,
+            start=batch.pin.start if batch.pin else 0,
+            finish=0,
+            unload=0,
+        )
+
+    def _choice(self, cost: float) -> int:
+        self.choices.append(self.variable(1, cost=cost, integer=True))
+        return self.choices[-1]
+
+    def _add_held(self, unit: str) -> int:
+        held, chosen = self.held[unit], self._choice(GENERAL.sooner_price)
+        is_timed = bool(self.plant.unload_lag(held.placed.op.task, unit))
+        for name, quantity in held.left.items():
+            amount: Terms = [(chosen, quantity)]
+            if self.plant.storage[name] == "unit":
+                kept = self.variable(cost=self._tidiness / self.section.usual[name])
+                self.require([(kept, 1), (chosen, quantity)], high=quantity)
+                self.require([(kept, 1), (chosen, quantity / 100)], low=quantity / 100)
+                amount = [(self._constant(quantity), 1), (kept, -1)]
+            if self._seed.disposes and held.placed.op.id in self._problem.committed_ids:
+                dumped = self._disposed[unit, name] = self.variable(cost=GENERAL.disposal_price / quantity)
+                self.require([(dumped, 1), (chosen, -quantity)], high=0)
+                self.change[name].append((dumped, -1))
+                amount.append((dumped, -1))
+            self._givers[name].append(_End(("", unit), -1, amount, quantity, is_timed))
+        return chosen
+
+    def _constant(self, amount: float) -> int:
+        variable = self.variable()
+        self.bounds[variable] = (amount, amount)
+        return variable
+
+    def _add_task(self, task: str) -> None:
+        ways = [way for way in self.section.ways[task] if self._may_run(way)]
+        waits = {way: self._ready(way.unit, task) for way in ways}
+        for way in ways:
+            like = self._like(way)
+            price = GENERAL.sooner_price + self._wait_price(waits[way] - min(waits.values()), like)
+            size_price = GENERAL.size_price * (4 * self.style.rng.random() if self.style.strays() else 0.5)
+            batch = self.batches(way, price, size_price, like if like and like.pinned else None)
+            self.bounds[batch.number] = (0, 1)
+            self.choices.insert(0 if task == self._seed.task else len(self.choices), batch.number)
+            if like and not like.pinned:
+                for sign in (1, -1):
+                    change = [(batch.total, sign), (batch.number, -sign * like.size)]
+                    self.prefer_at_most(change, 0, GENERAL.resize_price / way.most)
+            self._await_unit(batch)
+            self._add_ends(batch)
+            self._batches.append(batch)
+
+    def _may_run(self, way: Way) -> bool:
+        seed, blockers = self._seed, (way.unit, self.state.uses[way.unit].fed_by)
+        if seed.disposes and not seed.unit:
+            return False
+        return not any(unit in self.state.held and unit not in self.held for unit in blockers)
+
+    def _like(self, way: Way) -> Operation | None:
+        """The batch of the plan in force that this one would be."""
+        seed = self._seed.like
+        if seed and (seed.task, seed.unit) == way[:2]:
+            return seed
+        own = (op for op in self.state.previous.get(way.unit, ()) if op.task == way.task)
+        like = next((op for op in own if op.pinned or self.style.is_faithful), None)
+        return None if like and like.pinned and self.style.strays(0.5) else like
+
+    def _ready(self, vessel: str, holds: str) -> float:
+        use = self.state.uses[vessel]
+        free = max([self._problem.now, *map(self._timeline.time, use.ends[-4:])])
+        if outage := self._problem.calendar.outage_during(
+            vessel, free, free + round(self.section.mean_duration)
+        ):
+            free = outage.end
+        cleaning = self.plant.changeover(vessel, use.holds, holds)
+        return free + (cleaning if cleaning < NEVER else 0)
+
+    def _wait_price(self, wait: float, like: Operation | None = None) -> float:
+        waits = 0 if like else min(GENERAL.longest_wait, wait / self.section.mean_duration)
+        has_rival = self.style.is_faithful and not like
+        noise = self.style.wildness * self.style.rng.random() ** 2
+        return GENERAL.wait_price * (waits + has_rival) + noise
+
+    def _await_unit(self, batch: Batches) -> None:
+        """It must be empty, and must not have held what this task may never follow."""
+        task, unit = batch.way[:2]
+        use, own = self.state.uses[unit], (batch.number, 1)
+        for holder in filter(self._unloads.__contains__, (unit, use.fed_by or "")):
+            self.require([own, (self._unloads[holder], -1)], high=0)
+        earlier = [each for each in self._batches if each.way.unit == unit]
+        if self.plant.changeover(unit, use.holds, task) >= NEVER and not use.fed_by:
+            self.require([own, *((each.number, -1) for each in earlier)], high=0)
+        for turn, before in enumerate(earlier, 1):
+            if self.plant.changeover(unit, before.way.task, task) >= NEVER:
+                self.require(
+                    [own, (before.number, 1), *((each.number, -1) for each in earlier[turn:])], high=1
+                )
+
+    def _add_ends(self, batch: Batches) -> None:
+        (task, unit), turn = batch.way[:2], len(self._batches)
+        spec = self.plant.tasks[task]
+        for side, ends, time in (
+            ("inputs", self._takers, spec.load_time_on(unit)),
+            ("outputs", self._givers, spec.unload_time_on(unit)),
+        ):
+            for name, amount in getattr(batch.flows, side).items():
+                share = getattr(spec, side)[name]
+                most = batch.way.most * (share[1] if isinstance(share, tuple) else share)
+                if name in self.stock:
+                    ends[name].append(_End((task, unit), turn, amount, most, bool(time)))
+
+    def _require_seed(self) -> None:
+        seed, style = self._seed, self.style
+        if not seed.task:
+            self.bounds[self._unloads[seed.unit]] = (1, 1)
+            return
+        own = [x for x in self._batches if x.way.task == seed.task and seed.unit in ("", x.way.unit)]
+        self.require([(each.number, 1) for each in own], low=1)
+        wanted = self.state.wanted.get(self.section.number, {}).get(seed.task)
+        if wanted and not seed.like:
+            least = wanted.size * GENERAL.least_seed * (0.1 if style.strays() else 1)
+            self.require([(each.total, 1) for each in own], low=least)
+            if style.strays(0.5):
+                most = wanted.size * style.rng.choice((1, 1, style.rng.uniform(0.3, 1)))
+                for each in own:
+                    self.prefer_at_most([(each.total, 1)], most, 4 / each.way.most)
+
+    def _route(self, name: str, end: _End, *, gives: bool, cost: float = 0) -> _Route:
+        variable = self.variable(cost=cost / end.most if end.most else 0)
+        self._parts[name, end.key, gives].append((variable, 1))
+        return _Route(end, [(variable, 1)])
+
+    def _add_material(self, name: str) -> None:
+        storage, givers, takers = self.plant.storage[name], self._givers[name], self._takers[name]
+        if storage == "shared":
+            return
+        pool = _Pool(name, OWN, self.stock[name], self.plant.materials[name].tank)
+        if storage == "own":
+            pool.fills, pool.draws = ([_Route(end, end.amount) for end in ends] for ends in (givers, takers))
+        else:
+            self._add_hand_overs(name)
+            pool.fills = [self._route(name, end, gives=True) for end in givers if name in self.state.orders]
+            pool.draws = [self._route(name, end, gives=False) for end in takers if pool.level]
+            if pool.draws:
+                self.require([term for route in pool.draws for term in route.amount], high=pool.level)
+        self._pools.append(pool)
+
+    def _add_hand_overs(self, name: str) -> None:
+        is_drawn_down = self.plant.storage[name] == "unit"
+        for giver in self._givers[name]:
+            for taker in self._takers[name]:
+                if giver.turn < taker.turn and self._can_hand_over(name, giver.key, taker.key):
+                    [(variable, _)] = self._route(name, giver, gives=True).amount
+                    self.costs[variable] = GENERAL.route_price * self.style.rng.random() / (giver.most or 1)
+                    self._parts[name, taker.key, False].append((variable, 1))
+                    self._hand_overs.append((name, giver.key, taker.key, variable))
+            if is_drawn_down and giver.key[0]:
+                [(kept, _)] = self._route(name, giver, gives=True, cost=self._tidiness).amount
+                for later in self._batches[giver.turn + 1 :]:
+                    if later.way.unit == giver.key[1]:
+                        self.require([(kept, 1), (later.number, giver.most)], high=giver.most)
+        for ends in () if is_drawn_down else (self._givers[name], self._takers[name]):
+            for unit in dict.fromkeys(end.key[1] for end in ends):
+                if (rivals := [end for end in ends if end.key[0] and end.key[1] == unit])[1:]:
+                    self.require([(self._batches[end.turn].number, 1) for end in rivals], high=1)
+
+    def _can_hand_over(self, name: str, giver: Giver, taker: Giver) -> bool:
+        plant, (task, unit), (next_task, next_unit) = self.plant, giver, taker
+        if not task:
+            op = self.held[unit].placed.op
+            task, use = op.task, self.state.uses[next_unit]
+            if self.plant.flows_throughout(op.task, op.unit) and unit != next_unit:
+                return (
+                    next_unit in op.into[name]
+                    if op.into.get(name)
+                    else use.is_untouched and plant.can_pass(name, unit, next_unit)
+                )
+        if unit != next_unit:
+            return plant.can_pass(name, unit, next_unit)
+        is_no_swap = plant.allow_swaps or plant.stays_in_unit(task, next_task)
+        return is_no_swap and not (plant.changeover(unit, task, next_task) or plant.unload_lag(task, unit))
+
+    def _add_tank(self, tank: str) -> None:
+        """Its present stay, and one more that the group may begin."""
+        spec, (held, level) = self.plant.tanks[tank], self.state.contents(tank)
+        if level > TOLERANCE and held not in self.stock:
+            return
+        present = self._add_stay(tank, held, level) if held and level > TOLERANCE else None
+        is_down = self._problem.calendar.down_for_good(tank, self._problem.now)
+        if present and spec.top_up and not is_down:
+            present.fills = list(self._fills(present))
+        opened: Terms = []
+        for name in () if is_down else filter(self.stock.__contains__, spec.materials):
+            if self.plant.changeover(tank, held, name) >= NEVER or (present and spec.top_up and name == held):
+                continue
+            waits = [
+                self._ready(each, name)
+                for each in self.plant.tanks_of[name]
+                if not self.state.contents(each)[1]
+            ]
+            wait = (
+                self._ready(tank, name) - min(waits) if waits and not present else self.section.mean_duration
+            )
+            price = GENERAL.route_price + self._wait_price(max(0, wait)) / 4
+            pool = _Pool(name, tank, 0, spec.capacity)
+            if fills := list(self._fills(pool)):
+                self._add_stay(tank, name, 0).fills = fills
+            for routes in [fills] if spec.top_up and fills else [[route] for route in fills]:
+                opened.append((chosen := self._choice(price), 1))
+                for end, amount in routes:
+                    self.require(
+                        [*amount, (chosen, -(min(end.most, spec.capacity) if end.is_timed else end.most))],
+                        high=0,
+                    )
+        if opened:
+            self.require(opened, high=1)
+        if opened and present:
+            present.ousted_by = opened
+
+    def _add_stay(self, tank: str, name: str, level: float) -> _Pool:
+        pool = _Pool(name, tank, level, self.plant.tanks[tank].capacity)
+        piped = (end for end in self._takers[name] if self.plant.can_pass(name, tank, end.key[1]))
+        price = GENERAL.route_price * (level / pool.capacity if level else 2)  # the emptiest first
+        pool.draws = [self._route(name, end, gives=False, cost=price * self.style.noise()) for end in piped]
+        self._pools.append(pool)
+        return pool
+
+    def _fills(self, pool: _Pool) -> Iterator[_Route]:
+        for end in self._givers[pool.material]:
+            if self.plant.can_pass(pool.material, end.key[1], pool.place):
+                yield self._route(pool.material, end, gives=True)
+
+    def _keep_within(self, pool: _Pool) -> None:
+        """No draw comes before its fill, and all fits the tank. What flows in one instant may be netted."""
+        name, is_product = pool.material, not self.scope.consumers[pool.material]
+        if ordered := self.state.ordered(name):
+            shipped = self.variable(ordered, cost=0 if is_product else 1 / self.section.usual[name])
+            self.ships_early(name, shipped)
+            pool.draws.append(_Route(_End(_SHIPPING, len(self._batches), [], ordered, False), [(shipped, 1)]))
+        for turn in {end.turn for end, _ in pool.draws}:
+            self.require(self._change(pool, fills_to=turn - 1, draws_to=turn), low=-pool.level)
+        if not (change := self._change(pool, math.inf, math.inf)):
+            return
+        if pool.ousted_by:
+            drawn = [term for route in pool.draws for term in route.amount]
+            self.require([*drawn, *scaled(pool.ousted_by, -pool.level)], low=0)
+            for end, amount in pool.fills:
+                self.require([*amount, *scaled(pool.ousted_by, end.most)], high=end.most)
+        if pool.place or (self.scope.perishes(name) and not is_product):
+            for variable, weight in change:
+                self.costs[variable] += weight * self._tidiness / self.section.usual[name]
+        if pool.capacity == math.inf:
+            return
+        room = max(0, pool.capacity - pool.level)
+        self.require(change, high=room)
+        can_net = pool.capacity < self.section.usual[name] or self.style.strays()
+        can_net = can_net and not all(end.is_timed for end, _ in pool.draws)
+        for end, amount in pool.fills:
+            if end.is_timed and pool.capacity:
+                self.require(amount, high=pool.capacity)
+            if (
+                not is_product
+                and pool.capacity
+                and (end.is_timed or not can_net)
+                and not self.style.strays(0.2)
+            ):
+                self.require(self._change(pool, end.turn, end.turn), high=room)
+
+    def _change(self, pool: _Pool, fills_to: float, draws_to: float) -> Terms:
+        return [
+            *(term for end, amount in pool.fills if end.turn <= fills_to for term in amount),
+            *(term for end, amount in pool.draws if end.turn <= draws_to for term in scaled(amount, -1)),
+        ]
+
+    def _add_up(self) -> None:
+        """Each amount is the sum of its routes."""
+        for gives, table in ((True, self._givers), (False, self._takers)):
+            for name, ends in table.items():
+                for end in ends:
+                    if self.plant.storage[name] != "own":
+                        self.require([*end.amount, *scaled(self._parts[name, end.key, gives], -1)], 0, 0)
+                    elif not end.key[0]:
+                        self.require(end.amount, low=0)
