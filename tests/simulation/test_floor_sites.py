@@ -272,6 +272,13 @@ def test_an_order_takes_fresh_goods_with_half_a_batch_time_of_leeway():
     assert not ship(floor, 2, due=at(6))
 
 
+def test_what_is_written_off_is_dumped_once_from_the_tank_that_is_named():
+    floor = with_tank({"initial": {"cans": 10}})
+    for hour in (1, 2):
+        tell(floor, hour, to_discard={"cans": 4}, to_discard_in={"cans": {"T": 4}})
+    assert floor.vessels["T"].room_taken == 6
+
+
 def test_a_lorry_waits_for_its_tank():
     lorry = {"material": "cans", "quantity": 5, "time": "2026-03-02T01:00", "tank": "T"}
     floor = with_tank({"initial": {"base": 10}}, deliveries=[lorry])

@@ -110,9 +110,8 @@ class FaultyFloor(Floor):
         super()._refuse(subject, fault, now)
 
     def _discard(self, amounts, now):
-        for name, quantity in amounts.items():
-            level = sum(store.level for held, _, store in self.holdings.stores() if held == name)
-            level += self._discarded.get(name, 0)
+        for (name, place), quantity in amounts.items():
+            level = self.holdings.store(name, place).level + self._discarded.get((name, place), 0)
             require(
                 quantity <= level + 0.01,
                 "what is to be discarded is not in the tank",

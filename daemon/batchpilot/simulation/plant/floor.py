@@ -44,7 +44,7 @@ class Floor:
         self.shipments: list[Shipment] = []
         self.dumped = 0.0
         self.shipped: dict[str, float] = defaultdict(float)  # by order
-        self._discarded: dict[str, float] = {}
+        self._discarded: dict[tuple[str, str], float] = {}
         self._starts: Counter[str] = Counter()
         self._repairs = {name: draws.repairs(name, origin) for name in plant.vessel_names}
         self._failures = {name: span for name, spans in self._repairs.items() if (span := next(spans, None))}
@@ -100,7 +100,11 @@ class Floor:
         self.rules.cleaning_is_ordered = cleaning is not None
         # The daemon takes a flow as ended when its own clock says so.
         found = self._end_flows(now, now + self.tolerance) if self.tolerance else []
-        found += self._discard(schedule.to_discard, now)
+        dumps = {(name, OWN): q for name, q in schedule.to_discard.items() if name in self.tanks}
+        dumps |= {
+            (name, tank): q for name, tanks in schedule.to_discard_in.items() for tank, q in tanks.items()
+        }
+        found += self._discard(dumps, now)
         moves = self._movements(schedule, now)
         for movement, fault in moves.keep_what_is_safe():
             self._refuse(movement, fault, now)
@@ -194,17 +198,14 @@ class Floor:
             time=now, delivery=delivery.id, material=name, quantity=delivery.quantity, tank=place or None
         )
 
-    def _discard(self, amounts: Mapping[str, float], now: int) -> list[Event]:
+    def _discard(self, amounts: Mapping[tuple[str, str], float], now: int) -> list[Event]:
+        """`amounts` are by material and place."""
         found: list[Event] = []
-        for name, asked in amounts.items():
+        for (name, place), asked in amounts.items():
             # The schedule goes on asking until it has heard that it was done.
-            quantity = asked - self._discarded.get(name, 0)
-            stores = [(place, store) for held, place, store in self.holdings.stores() if held == name]
-            for place, store in sorted(stores, key=lambda each: [lot.made for lot in each[1].lots[:1]]):
-                if quantity > 0 and (place == OWN or (place in self.plant.tanks and store.lots)):
-                    dumped = store.dump(quantity)
-                    self.dumped, quantity = self.dumped + dumped, quantity - dumped - 1e-9
-                    found.append(events.StockDiscarded(time=now, material=name, tank=place or None))
+            if (quantity := asked - self._discarded.get((name, place), 0)) > 0:
+                self.dumped += self.holdings.store(name, place).dump(quantity)
+                found.append(events.StockDiscarded(time=now, material=name, tank=place or None))
         self._discarded = dict(amounts)
         self.holdings.free_empty_tanks(now)
         return found
