@@ -21,7 +21,7 @@ PLANTS = 300  # seeds share these, and so their first plans
 EXAMPLES = {0: "paint", 100: "kallrath"}
 SITE_EXAMPLES = {100: "icecream", 200: "brewery"}
 SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
-_FIRST_PLAN = PlanOptions(work_limit=SMALL_LIMIT, workers=1)
+_FIRST_PLAN = PlanOptions(work_limit=0, workers=1)
 _EASY = 0.05  # core-seconds to a first plan
 
 
