@@ -6,6 +6,9 @@ from batchpilot.model.check import violations
 from batchpilot.model.problem import NotFound
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import first_plan
+from batchpilot.planning.general.first import first_groups
+from batchpilot.planning.lots.rule import first_lots
+from batchpilot.planning.reach import rules_beyond_paper
 from batchpilot.simulation.plant.clock import plan_for
 
 
@@ -22,7 +25,7 @@ def plan_quickly(request, patience):
 def plan_within(problem, options, work):
     budget = Budget(work, by_work=True)
     try:
-        plan = first_plan(problem, options, budget)
+        plan = _first_plan(problem, options, budget)
     except NotFound:
         if budget.used > work / 2:
             raise TooHard from None
@@ -30,3 +33,10 @@ def plan_within(problem, options, work):
     if plan.left_out and budget.used > work / 2:
         raise TooHard
     return plan
+
+
+def _first_plan(problem, options, budget):
+    if not rules_beyond_paper(problem):
+        return first_plan(problem, options, budget)
+    lots = first_lots(problem, budget, options)
+    return lots.plan if lots else first_groups(problem, options, budget).built.plan

@@ -20,8 +20,7 @@ from tests.support.random_sites import site_case
 PLANTS = 300  # seeds share these, and so their first plans
 EXAMPLES = {0: "paint", 100: "kallrath"}
 SITE_EXAMPLES = {100: "icecream", 200: "brewery"}
-SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
-_FIRST_PLAN = PlanOptions(work_limit=0, workers=1)
+PATIENCE = 0.6  # work for a first plan on a small plant
 _EASY = 0.05  # core-seconds to a first plan
 
 
@@ -40,16 +39,19 @@ def booked_case(number):
 
 
 @cache
-def site_plant(number, slips, planned):
-    """A plant with a site's rules. Its first plan is the planner's, or else the witness that it came with."""
-    problem, witness = site_case(number, slips=slips)
-    return problem, solve(problem, _FIRST_PLAN) if planned else witness
+def site_plant(number):
+    """A random plant with a site's rules, or an example. Most can make up for what they lose."""
+    if number in SITE_EXAMPLES:
+        return with_first_plan(Problem.at_origin(*_example(SITE_EXAMPLES[number]), ORIGIN))
+    problem, witness = site_case(number, slips=number % 4 > 0)
+    # A witness brings routes that the planner would not choose.
+    with suppress(TooHard):
+        return problem, plan_within(problem, PlanOptions(), PATIENCE) if number % 3 else witness
+    return problem, witness
 
 
-@cache
-def site_example(number):
-    problem = Problem.at_origin(*_example(SITE_EXAMPLES[number]), ORIGIN)
-    return problem, solve(problem, _FIRST_PLAN)
+def with_first_plan(problem):
+    return problem, solve(problem, PlanOptions(work_limit=0, workers=1))
 
 
 def _example(name):

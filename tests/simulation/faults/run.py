@@ -26,7 +26,7 @@ from tests.simulation.faults.judges.verdict import Senseless, require
 from tests.simulation.faults.lorries import Lorries
 from tests.simulation.faults.operators import Operators
 from tests.simulation.faults.planner import plan_quickly
-from tests.simulation.faults.scenarios import MISHAPS, HUMAN_MISHAPS, TANK_MISHAPS
+from tests.simulation.faults.scenarios import HUMAN_MISHAPS, MISHAPS, TANK_MISHAPS
 
 _MOST_STEPS = 5000
 _MOST_FAILURES = 20  # of repairs in a row; a repair may leave orders out, so there is always a plan

@@ -7,14 +7,15 @@ from batchpilot.execution.policy import Policy
 from batchpilot.model.problem import Plan, Problem
 from tests.simulation.faults.plants import (
     EXAMPLES,
+    PATIENCE,
     PLANTS,
     SITE_EXAMPLES,
-    SMALL_LIMIT,
     booked_case,
     plain_case,
-    site_example,
     site_plant,
+    with_first_plan,
 )
+from tests.support.random_sites import site_case
 
 TELEMETRY = ("duplicates", "no ids", "no operation ids", "reordering", "gaps", "skew")
 MISHAPS = (
@@ -27,7 +28,7 @@ HUMAN_FAULTS = (*HUMAN_MISHAPS, "progress", "late operators", "sloppy deliveries
 TANK_MISHAPS = ("tank failure", "tank maintenance", "tank readings", "tank leak")
 TANK_FAULTS = (*TANK_MISHAPS, "other tank", "load reports")
 FAULTS = (*PLAIN_FAULTS, *HUMAN_FAULTS, *TANK_FAULTS)
-_PATIENCE = 0.6  # work for a first plan on a small plant
+SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
 
 
 @dataclass(frozen=True)
@@ -69,13 +70,14 @@ def scenario(seed, faults=None, sites=False):
     faults = (set() if faultless else drawn) if faults is None else set(faults)
     number = seed % PLANTS
     if sites:
-        problem, plan = _site(number)
+        problem, plan = site_plant(number)
         policy = Policy(work_limit=SMALL_LIMIT)
         if random.random() >= 0.75:
             policy = _any_policy(random, problem, faults).model_copy(
                 update={"method": "best", "work_limit": SMALL_LIMIT}
             )
-        return Scenario(seed, problem, plan, policy, frozenset(faults), exact, site_rules=True)
+        patience = None if number in SITE_EXAMPLES else PATIENCE
+        return Scenario(seed, problem, plan, policy, frozenset(faults), exact, patience, site_rules=True)
     # An example costs as much as dozens of the other plants.
     if number in EXAMPLES and seed // PLANTS % 4:
         number += 1
@@ -88,7 +90,7 @@ def scenario(seed, faults=None, sites=False):
 
 def breakdown_scenario(number, slips):
     """The default policy and the planner's own plan, under random durations and breakdowns."""
-    problem, plan = site_plant(number, slips, planned=True)
+    problem, plan = with_first_plan(site_case(number, slips=slips)[0])
     faults = frozenset({"breakdown", "tank failure"})
     return Scenario(number, problem, plan, Policy(work_limit=SMALL_LIMIT), faults, site_rules=True)
 
@@ -101,15 +103,8 @@ def plain_scenario(seed):
     return Scenario(seed, problem, plan, policy, frozenset(faults), patience=_patience(seed % PLANTS))
 
 
-def _site(number):
-    if number in SITE_EXAMPLES:
-        return site_example(number)
-    # Most can make up for what they lose. Witnesses bring routes that the planner would not choose.
-    return site_plant(number, slips=number % 4 > 0, planned=number % 3 > 0)
-
-
 def _patience(number):
-    return None if number in EXAMPLES else _PATIENCE
+    return None if number in EXAMPLES else PATIENCE
 
 
 def _plain_faults(random):
