@@ -1,11 +1,17 @@
 """Shared tanks, timed flows and pauses on the board."""
 
+from itertools import groupby
+
+import pytest
+
 from batchpilot.display.board import live_board, past_board, whole_board
 from batchpilot.display.trace import planned_takings
 from batchpilot.model.operations import Outage, Shipment
-from batchpilot.model.schedule import OrderView, Overview, TankView
+from batchpilot.model.schedule import OrderView, Overview, Schedule, TankView
+from batchpilot.model.stays import stays
 from tests.display.stage import HOUR, batch, cellar, dairy, routed
 from tests.display.test_board import MONDAY, at, schedule
+from tests.support.random_sites import site_case
 
 PLANT = cellar(["T1"])
 MODE = {"duration": 1, "max_batch": 10}
@@ -59,6 +65,32 @@ def test_a_tank_is_taken_from_the_first_flow_in_to_the_last_flow_out():
         ("skim-1", 10),
     ]
     assert [curve.material for curve in board.tanks] == ["cups"]
+
+
+@pytest.mark.parametrize("seed", range(110, 130))
+def test_the_rows_of_a_random_site_agree_with_the_models_stays(seed):
+    def by_material(held):
+        runs = [list(run) for _, run in groupby(held, key=lambda each: each[0])]
+        return [(*run[0][:2], run[-1][2]) for run in runs]
+
+    problem, plan = site_case(seed)
+    taken, rows = stays(problem, plan), whole_board(problem.plant, Schedule.of_plan(problem, plan)).tank_rows
+    assert [row.tank for row in rows] == list(problem.plant.tanks)
+    for row in rows:
+        expected = [(s.holds, s.start, s.end if s.ends else None) for s in taken.get(row.tank, ())]
+        assert by_material((c.material, c.start, c.end) for c in row.contents) == by_material(expected)
+        assert all(level <= problem.plant.tanks[row.tank].capacity + 0.001 for _, level in row.levels)
+
+
+def test_a_tank_may_be_filled_emptied_and_filled_again_at_one_instant():
+    tasks = PLANT.model_dump()["tasks"]
+    tasks["skim"]["unload_time"] = 0
+    plan = schedule(
+        op("heat", 1, 0),
+        op("skim", 1, 0),
+        shipments=[Shipment(order="A", material="milk", quantity=10, time=at(1), source="T1")],
+    )
+    assert contents(whole_board(cellar(["T1"], tasks=tasks), plan)) == [("milk", 0, 1), ("cream", 1, None)]
 
 
 def test_a_top_up_during_a_draw_is_one_stay():

@@ -90,12 +90,19 @@ def tank_rows(
 
 
 def _in_order(movements: list[Movement]) -> list[Movement]:
-    """By the ends of their flows. At one instant draws come first, unless they may take from its fill."""
-    fills = {(each.material, each.end) for each in movements if each.amount > 0}
+    """By the ends of their flows. At one instant those that took time come first, and then draws before
+    fills, unless they may take from such a fill."""
+    fills = {(each.material, each.end) for each in movements if each.amount > 0 and each.start == each.end}
 
-    def key(each: Movement) -> tuple[bool, int, int]:
-        rank = 1 if each.amount > 0 else 2 if (each.material, each.start) in fills else 0
-        return not each.made, each.end, rank
+    def key(each: Movement) -> tuple[bool, int, bool, int]:
+        rank = (
+            1
+            if each.amount > 0
+            else 2
+            if (each.material, each.end) in fills and each.start == each.end
+            else 0
+        )
+        return not each.made, each.end, each.start == each.end, rank
 
     return sorted(movements, key=key)
 

@@ -53,10 +53,10 @@ export function paintGantt(sketch, scene, rowHeight) {
       if (tops.has(tank)) paintCleaning(sketch, scene, operation, cleaning, tops.get(tank) + margin + 1, height);
     }
   }
-  board.tank_rows.forEach((row, index) => {
-    const tank = plant.shared_tanks[index];
-    paintSharedTank(sketch, scene, row, tank, tops.get(row.tank) + margin + 1, height);
-  });
+  for (const row of board.tank_rows) {
+    const tank = plant.shared_tanks.find(({ name }) => name === row.tank);
+    if (tank) paintSharedTank(sketch, scene, row, tank, tops.get(row.tank) + margin + 1, height);
+  }
 }
 
 /** A ghost under every bar would hide the few that matter. */
