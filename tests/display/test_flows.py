@@ -172,6 +172,12 @@ def test_a_timed_flow_moves_a_materials_own_tank_steadily():
     assert levels(board.tanks[0], 1, 2, 3, 4.5, 5) == [5, 10, 15, 10, 5]
 
 
+def test_a_batch_that_runs_at_the_origin_has_its_inputs_already():
+    plant = dairy(units={"Filler": {"running": {"task": "fill", "size": 10, "finish": at(1)}}})
+    board = whole_board(plant, schedule(batch(plant, "fill", 1, at(0), status="running")))
+    assert levels(board.tanks[0], 0, 2) == [5, 5]
+
+
 def test_a_unit_is_taken_while_its_giver_flows_in_and_its_taker_draws():
     plant = dairy(
         materials={"raw": {"initial": "unlimited"}, "wort": {"capacity": 0}, "beer": {"drawn_down": True}},

@@ -8,6 +8,7 @@ from batchpilot.model.flows import emptied, flows_out, loaded
 from batchpilot.model.movements import OWN, by_place
 from batchpilot.model.operations import Operation
 from batchpilot.model.plant import Delivery, Plant
+from batchpilot.model.problem import Problem
 from batchpilot.model.schedule import Schedule, View
 from batchpilot.model.times import DAY, Instant
 from batchpilot.model.tolerances import TOLERANCE
@@ -63,9 +64,8 @@ def listed_since(schedule: Schedule, now: int) -> int:
 def movements_from_origin(plant: Plant, schedule: Schedule) -> list[Movement]:
     """For a schedule that lists everything since the initial stock."""
     deliveries = [delivery for delivery in plant.deliveries if delivery.time >= schedule.origin]
-    running = {name for name, unit in plant.units.items() if unit.running}
     # A batch that runs at the origin has its inputs already.
-    loaded_before = {op.id for op in schedule.operations if op.unit in running and op.start < schedule.origin}
+    loaded_before = Problem.at_origin(plant, (), schedule.origin).committed_ids
     return [
         _not_before(each._replace(made=False), schedule.origin)
         for each in _movements(plant, schedule, deliveries)

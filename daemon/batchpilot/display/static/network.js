@@ -22,7 +22,11 @@ export class Network {
     h(
       "h2",
       "State-task network",
-      h("span.hint", "Circles are materials, dashed with no tank and grey in shared tanks. Boxes are tasks, dark while running."),
+      h(
+        "span.hint",
+        "Circles are materials, dashed with no tank and grey in shared tanks. ",
+        "Boxes are tasks, dark while running.",
+      ),
     ),
     this.#frame,
   );

@@ -65,7 +65,8 @@ export function actionsFor(kind, subject, plant, board) {
       confirm(`Unpin ${id}`, "The planner may move it again.", "Unpin", { type: "unpin", operation: id });
     buttons.push(pinned ? button("Unpin", unpin) : button("Pin", () => pin(id)));
   } else if (kind === "unit" || (kind === "operation" && status !== "done" && status !== "lost")) {
-    buttons.push(button("Report an event", () => reportEvent(plant, board, unit ?? subject.tank, subject.state ?? status)));
+    const report = () => reportEvent(plant, board, unit ?? subject.tank, subject.state ?? status);
+    buttons.push(button("Report an event", report));
   }
   return h(".actions", buttons);
 }

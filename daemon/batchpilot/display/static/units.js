@@ -119,7 +119,9 @@ function batch(operation, now, tank) {
       ["Unit", tank != null && unit],
       [
         "Clean",
-        (planned || tank != null) && cleaning?.end > now && `${when(cleaning.start, now)} to ${when(cleaning.end, now)}`,
+        (planned || tank != null) &&
+          cleaning?.end > now &&
+          `${when(cleaning.start, now)} to ${when(cleaning.end, now)}`,
       ],
       ["Start", planned && countdown(start, now)],
       ["Takes", (planned || status === "released") && duration(finish - start)],
