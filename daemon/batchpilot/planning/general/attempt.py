@@ -63,8 +63,10 @@ class Builder:
         self._steps[-1] = self._steps[-1]._replace(state=self._steps[-1].state.copy())
         self._steps[-1].state.wanted.clear()
         self._failures: Counter[object] = Counter()
-        self._setbacks, self.is_unbalanced = GENERAL.setbacks, False
+        self._setbacks, self.is_unbalanced = style.setbacks, False
+        style.troubles = self.placer.troubles
         deepest = first = len(self._steps)
+        is_retry = False
         while self._setbacks > 0 and not budget.over and len(self._steps) < MOST_OPERATIONS:
             if not self._knows_the_rest(style, budget):
                 if self.is_unbalanced or len(self._steps) == first:
@@ -74,12 +76,14 @@ class Builder:
                 if (built := self._built(budget)) and not violations(self.scope.problem, built.plan):
                     return built
                 self._setbacks -= GENERAL.tries
-            elif self._advance(style, budget):
+            elif self._advance(replace(style, is_retry=is_retry), budget):
+                is_retry = False
                 self._setbacks += len(self._steps) > deepest
                 deepest = max(deepest, len(self._steps))
                 continue
             self._setbacks -= 1
-            style = replace(style, wildness=min(1, style.wildness + 0.15))
+            style = replace(style, wildness=max(0.2, style.wildness))
+            is_retry = True
             self._go_back_to(max(first, len(self._steps) - style.rng.choice((1, 1, 2, 3, 5))))
         return None
 
@@ -132,7 +136,7 @@ class Builder:
             if isinstance(seed, Lot):
                 if self._place(Group(delivery=seed), budget):
                     return True
-            elif self._grow(seed, style, budget) or self._grow(seed, _wilder(style), budget):
+            elif self._grow(seed, style, budget):
                 return True
             else:
                 self._failures[seed[1:3]] += 1
@@ -156,20 +160,28 @@ class Builder:
             yield from put_off
 
         return chain(
-            islice(seeds.needless(state, style), 1) if style.strays(0.05) else (),
+            islice(seeds.needless(state, style), 1) if style.has("needless batches") and style.rng.random() < 0.15 else (),
             islice(promising(), GENERAL.tries),
-            islice(seeds.needless(state, style), 2 if style.strays() else 0),
+            islice(seeds.needless(state, style), 2 if style.has("needless batches") or style.is_retry else 0),
             seeds.disposals(state, style) if style.may_dispose else (),
         )
 
     def _grow(self, seed: Seed, style: Style, budget: Budget) -> bool:
-        before = self._steps[-1].state
-        if (found := next_group(seed, before, self.placer.timeline, style, budget)) is None:
-            return False
-        group, wanted = found
-        vessels = (*(batch.op.unit for batch in group.batches), *(flow.place for flow in group.fills))
-        early = frozenset(name for name in vessels if style.strays(0.3))
-        if not self._place(group._replace(cleaned_early=early), budget):
+        """A group that does not fit is followed by others around the same seed."""
+        before, failed = self._steps[-1].state, list[Group]()
+        for _ in range(GENERAL.groups_for_a_seed):
+            found = next_group(seed, before, self.placer.timeline, style, failed, budget)
+            if found is None and (failed or style.rng.random() < 0.7):
+                return False
+            if found:
+                group, wanted = found
+                vessels = (*(batch.op.unit for batch in group.batches), *(flow.place for flow in group.fills))
+                early = frozenset(name for name in vessels if style.has("early cleaning") or style.is_wary(name))
+                if self._place(group._replace(cleaned_early=early), budget):
+                    break
+                failed.append(group)
+            style = replace(style, is_retry=True)
+        else:
             return False
         number, after = seed.section.number, self._steps[-1].state
         left = [sum(x.batches for x in each.values()) for each in (wanted, before.wanted.get(number, {}))]
@@ -186,7 +198,3 @@ class Builder:
             budget.spend(2 * WORK.checking * (5 + len(plan.operations)))
         self._go_back_to(len(self._steps))
         return Built(plan, tuple(step.group for step in self._steps[1:])) if plan else None
-
-
-def _wilder(style: Style) -> Style:
-    return replace(style, wildness=max(0.5, style.wildness))

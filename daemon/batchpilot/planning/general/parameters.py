@@ -1,5 +1,6 @@
 """All tuning of the general planner. Seconds are those of a Budget, and prices are in batches."""
 
+import math
 from dataclasses import dataclass
 
 from batchpilot.model.times import DAY
@@ -26,14 +27,24 @@ class GeneralParameters:
     longest_wait: float = 8  # mean durations
     route_price: float = 0.02  # for each further tank or giver
     resize_price: float = 0.5  # for a full batch's difference from the plan in force
+    repeat_price: float = 3  # for a group like one that has failed
+    wary_prices: tuple[float, ...] = (0.8, 3)  # for using a vessel, or leaving a material, that gave trouble
     disposal_price: float = 200  # for a whole output
     shortage_price: float = 100  # for an amount; it absorbs rounding only
     least_batch: float = 1e-3  # of a full one, where there is no min_batch
     least_seed: float = 0.25  # of the size that the balance asked for
 
     tries: int = 6  # groups at one step, before going back
-    setbacks: int = 25  # groups that fail in one attempt, and one more for each that is placed
-    pooling: int = 3 * DAY  # of orders, in the first attempt
+    groups_for_a_seed: int = 3
+    # Groups that may fail in one attempt, beside one for each that is placed. The first of each list is the
+    # first attempt's. Short attempts escape a bad beginning, and long ones get past a hard end.
+    setbacks: tuple[int, ...] = (20, 6, 6, 12, 40)
+    poolings: tuple[float, ...] = (3 * DAY, 0, DAY, 7 * DAY, math.inf, math.inf, math.inf, math.inf)
+    tidinesses: tuple[float, ...] = (0, 0.3, 1, 3, 10)
+    habit_rates: tuple[float, ...] = (0, 0, 0.3, 1)
+    retry_rate: float = 0.2
+    lone_price: float = 2  # in place of the sooner_price
+    least_kept: float = 0.15  # of a taker's full batch, that may be left in a unit
     wildness_step: float = 0.2  # by which each attempt may be wilder than the last
     attempts: int = 6  # in each round, with no concession
     rounds: int = 40

@@ -21,6 +21,7 @@ from batchpilot.planning.general.vessels import Vessels
 class Placer:
     def __init__(self, scope: Scope) -> None:
         self.scope, self.timeline = scope, Timeline(scope.problem)
+        self.troubles: Counter[str] = Counter()  # materials and vessels whose limits in time groups broke
         self.expired: Counter[str] = Counter()  # lots of the stock that a group came too late for
 
     def placed(self, state: State, group: Group) -> State | None:
@@ -41,12 +42,15 @@ class Placer:
                 name: self.timeline.time(since) for name, since in runs.items() if since.event < mark.events
             }
             is_timed = self.timeline.settle()
+            strained = [name for name, times in self.timeline.strained.items() if times > 1]
+            self.timeline.strained.clear()
             due = {name for name, time in began.items() if self.timeline.time(runs[name]) > time}
             if is_timed and not due and not placing.has_swap():
                 return placing.state
             self.expired.update(placing.stock.ageing.get(self.timeline.too_late or CLOCK, ()))
             self.timeline.take_back(mark)
             if not (due := due if is_timed else set(runs)):
+                self.troubles.update(strained)
                 return None
             cleaned |= due
 
@@ -95,13 +99,16 @@ class _Placing:
         for batch in group.batches:
             self._create(batch.op)
         self._take_units(group)
-        self._draw(group, empties_first=True)
+        for batch in group.batches:
+            self._draw(batch, empties_first=True)
+        self._ship(group, empties_first=True)
         for unit, fills, disposed in group.unloads:
             self._dispose(("", unit), disposed)
             self._fill(("", unit), fills)
         for batch in group.batches:
+            self._draw(batch, empties_first=False)
             self._fill((batch.op.task, batch.op.unit), batch.fills)
-        self._draw(group, empties_first=False)
+        self._ship(group, empties_first=False)
         touched = (
             [flow[:2] for flow in group.fills] if group.batches or group.unloads else list(self.state.stores)
         )
@@ -189,7 +196,7 @@ class _Placing:
             portion = self._portion(giver, name, quantity)
             timeline.order(portion.usable[-1], taker.start)
             if portion.expires:
-                timeline.order(taker.start, portion.expires)
+                timeline.limit(taker.start, portion.expires, name)
             if self._plant.storage[name] == "unit":
                 timeline.order(taker.start, giver.unload)
                 last_draw = taker.start
@@ -199,12 +206,13 @@ class _Placing:
                 self.vessels.leave(giver.op.unit, self._loaded(taker))
         self._givers[key] = held._replace(left=left, last_draw=last_draw)
 
-    def _draw(self, group: Group, *, empties_first: bool) -> None:
-        for batch in group.batches:
-            placed = self._givers[batch.op.task, batch.op.unit].placed
-            for flow in batch.draws:
-                if flow.empties_first == empties_first:
-                    self.stock.draw(flow, placed.start, self._loaded(placed))
+    def _draw(self, batch: Batch, *, empties_first: bool) -> None:
+        placed = self._givers[batch.op.task, batch.op.unit].placed
+        for flow in batch.draws:
+            if flow.empties_first == empties_first:
+                self.stock.draw(flow, placed.start, self._loaded(placed))
+
+    def _ship(self, group: Group, *, empties_first: bool) -> None:
         for flow in group.shipped:
             if flow.empties_first == empties_first:
                 self.stock.ship(flow.material, flow.place, flow.quantity)
@@ -232,7 +240,7 @@ class _Placing:
             self._givers[key] = held._replace(left=left, targets=held.targets | targets)
 
     def _empty_units(self, group: Group) -> None:
-        """Only what is drawn down may stay, in the last batch that a unit has had."""
+        """A new batch stays only while it is drawn down, and only the last that a unit has had."""
         state, emptied = self.state, {unload.unit for unload in group.unloads}
         state.held = {}
         for (task, unit), held in self._givers.items():
@@ -244,7 +252,7 @@ class _Placing:
                 if held.last_draw and not stays:
                     raise Misfit
                 state.held[unit] = held._replace(left=left)
-            elif task and stays and all(self._plant.storage[name] == "unit" for name in left):
+            elif task and stays:
                 state.held[unit] = held._replace(left=left)
             elif left:
                 raise Misfit

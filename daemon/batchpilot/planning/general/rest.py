@@ -17,6 +17,8 @@ from batchpilot.planning.general.state import State, Wanted
 from batchpilot.planning.general.stock import is_fresh
 from batchpilot.planning.general.style import Style
 
+_MANY = 1000  # batches
+
 
 class Batches(NamedTuple):
     """The variables of some batches that are made in one way."""
@@ -69,7 +71,10 @@ class Rest(Balance):
     def balance(self, sooner: list[Batches]) -> None:
         """Adds the batches that come after these, and what must hold at the end."""
         for task in reversed(self.section.tasks):
-            self.later += [self.batches(way, 0, GENERAL.size_price) for way in self.section.ways[task]]
+            for way in self.section.ways[task]:
+                if task not in self.section.shut_out(way.unit, self.state.uses[way.unit].holds):
+                    self.later.append(later := self.batches(way, 0, GENERAL.size_price))
+                    self._not_after(later, sooner)
         for pin in self.pins:
             self.later.append(later := self.batches(Way(pin.task, pin.unit, 0, pin.size, None), 0, 0, pin))
             self.require([(each.number, 1) for each in (later, *sooner) if each.pin is pin], 1, 1)
@@ -87,6 +92,12 @@ class Rest(Balance):
             if count := round(sum(values[each.number] for each in own)):
                 found[task] = Wanted(count, sum(values[each.total] for each in own) / count)
         return found
+
+    def _not_after(self, later: Batches, sooner: list[Batches]) -> None:
+        task, unit = later.way[:2]
+        for each in sooner:
+            if each.way.unit == unit and task in self.section.shut_out(unit, each.way.task):
+                self.require([(later.number, 1), (each.number, _MANY)], high=_MANY)
 
     def _orders(self) -> dict[str, list[Order]]:
         """Those that are made for now. One that would hold a batch back waits for a later one."""

@@ -1,7 +1,7 @@
 """The parts of a plant that share no material, and so are balanced apart."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
 from statistics import fmean
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from batchpilot.model.plant import share_range
+from batchpilot.model.times import NEVER
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.general.parameters import GENERAL
 
@@ -30,6 +31,7 @@ class Section:
     number: int
     tasks: list[str]
     materials: list[str]  # those that can run out
+    _shut_out: dict[tuple[str, str], frozenset[str]] = field(default_factory=dict)
 
     @cached_property
     def ways(self) -> dict[str, list[Way]]:
@@ -86,6 +88,31 @@ class Section:
                 found.append(first := min(left, key=waits.__getitem__))
                 left.remove(first)
         return found
+
+    def shut_out(self, unit: str, last: str | None) -> frozenset[str]:
+        """The tasks that can never again run on the unit after this one, whatever is run between."""
+        plant = self.scope.plant
+        if last is None or not any("never" in row.values() for row in plant.unit(unit).changeovers.values()):
+            return frozenset()
+        if (unit, last) not in self._shut_out:
+            left, reached = {task for task in self.scope.tasks if unit in self.scope.modes[task]}, [last]
+            for before in reached:
+                following = {task for task in left if plant.changeover(unit, before, task) < NEVER}
+                left -= following
+                reached += following
+            self._shut_out[unit, last] = frozenset(left)
+        return self._shut_out[unit, last]
+
+    def takes(self, material: str) -> tuple[float, float] | None:
+        """The least and the most that a batch can take of it."""
+        tasks = self.scope.plant.tasks
+        amounts = [
+            share * size
+            for task in self.scope.consumers[material]
+            for way in self.ways.get(task, ())
+            for share, size in zip(share_range(tasks[task].inputs[material]), (way.least, way.most), strict=True)
+        ]
+        return (min(amounts), max(amounts)) if amounts else None
 
     def is_direct(self, material: str) -> bool:
         """Whether it passes from unit to unit."""

@@ -40,9 +40,9 @@ class Seeds:
         yield from (seed for seed, drawn in zip(under_way, is_direct, strict=True) if not drawn)
         if style.is_faithful:
             yield from self._as_before(state, pins_only=False)
-        unripe = []
-        for seed in self._wanted(state, style):
-            if self._is_ripe(seed.section, seed.task, state, set()):
+        unripe, has_own_turns = [], style.has("own turns")
+        for seed in self._wanted(state, style, has_own_turns):
+            if has_own_turns or self._is_ripe(seed.section, seed.task, state, style, set()):
                 yield seed
             else:
                 unripe.append(seed)
@@ -90,18 +90,19 @@ class Seeds:
                 if not pins_only:
                     return
 
-    def _wanted(self, state: State, style: Style) -> list[Seed]:
-        ranked = []
+    def _wanted(self, state: State, style: Style, has_own_turns: bool) -> list[Seed]:
+        ranked: list[tuple[tuple[float, ...], Seed]] = []
         for number, wanted in state.wanted.items():
             section = self._sections[number]
             for task in wanted:
+                pressing = -self._pressure(section, task, state, style)
                 due, steps = self._urgency(section, task, state)
-                bias = style.bias(number) if style.wildness > 0.5 else 1
-                blocks = self._frees_a_vessel(section, task, state)
-                key = (not blocks, (due - section.scope.problem.now) * bias, style.bias(number), steps)
-                ranked.append(((*key, style.bias(task)), Seed(section, task)))
+                key = (pressing, due, style.bias(number), steps, style.bias(task))
+                if has_own_turns:
+                    key = (min(-1, pressing), style.bias(task), 0, 0, 0)
+                ranked.append((key, Seed(section, task)))
         seeds = [seed for _, seed in sorted(ranked, key=lambda each: each[0])]
-        if style.strays(0.5):
+        if style.has("any turn"):
             style.rng.shuffle(seeds)
         return seeds
 
@@ -113,35 +114,37 @@ class Seeds:
         orders = ((state.orders[name][0], n) for name, n in self._downstream[task] if name in state.orders)
         return min(((order.due or NEVER / order.priority, n) for order, n in orders), default=(NEVER, 0))
 
-    def _frees_a_vessel(self, section: Section, task: str, state: State) -> bool:
-        """Or takes what is ageing."""
-        plant = section.scope.plant
-        return any(
-            any(name in held.left for held in state.held.values())
-            or any(state.level(name, tank) > TOLERANCE for tank in plant.tanks_of[name])
-            or (section.scope.perishes(name) and state.level(name, "") > TOLERANCE)
-            for name in plant.tasks[task].inputs
-        )
+    def _pressure(self, section: Section, task: str, state: State, style: Style) -> int:
+        """1 if it frees a vessel or takes what is ageing, and 2 if that has been trouble."""
+        plant, found = section.scope.plant, 0
+        for name in plant.tasks[task].inputs:
+            places = [unit for unit, held in state.held.items() if name in held.left]
+            places += [tank for tank in plant.tanks_of[name] if state.level(name, tank) > TOLERANCE]
+            if places or (section.scope.perishes(name) and state.level(name, "") > TOLERANCE):
+                found = max(found, 1 + any(map(style.is_wary, (name, *places))))
+        return found
 
-    def _is_ripe(self, section: Section, task: str, state: State, seen: set[str]) -> bool:
+    def _is_ripe(self, section: Section, task: str, state: State, style: Style, seen: set[str]) -> bool:
         """With stock and room for the batch that the balance asks for, and for its direct givers."""
         scope, wanted = section.scope, state.wanted[section.number]
         plant, spec = scope.plant, scope.plant.tasks[task]
         seen.add(task)
-        for name, amount in scope.limited(middle_amounts(spec.inputs, wanted[task].size)).items():
+        taken = scope.limited(middle_amounts(spec.inputs, wanted[task].size))
+        for name, amount in taken.items():
             if section.is_direct(name):
                 givers = (giver for giver in scope.producers[name] if giver in wanted and giver not in seen)
                 is_held = any(name in held.left for held in state.held.values())
-                if not (is_held or any(self._is_ripe(section, giver, state, seen) for giver in givers)):
+                if not (is_held or any(self._is_ripe(section, giver, state, style, seen) for giver in givers)):
                     return False
                 continue
             level = sum(state.level(name, place) for place in plant.tanks_of[name] or [""])
             is_coming = any(giver in wanted for giver in scope.producers[name])
-            if level < (amount * 0.999 if is_coming else TOLERANCE):
+            is_pressing = any(style.is_wary(each) for each in (name, *plant.tanks_of[name]))
+            if level < (amount * 0.999 if is_coming and not is_pressing else TOLERANCE):
                 return False
         for name, amount in scope.limited(middle_amounts(spec.outputs, wanted[task].size)).items():
             if scope.consumers[name] and plant.storage[name] == "own":
-                level = state.level(name, "")
+                level = state.level(name, "") - taken.get(name, 0)
                 if level > TOLERANCE and level + amount * 0.999 > plant.materials[name].tank:
                     return False
         return True

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from batchpilot.model.movements import OWN
 from batchpilot.model.operations import Operation
+from batchpilot.model.plant import share_range
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import PLACING, TOLERANCE
 from batchpilot.planning.balance.linear import Terms, scaled, value
@@ -76,9 +77,12 @@ def wanted_from(section: Section, state: State, style: Style, budget: Budget) ->
 
 
 def next_group(
-    seed: Seed, state: State, timeline: Timeline, style: Style, budget: Budget
+    seed: Seed, state: State, timeline: Timeline, style: Style, failed: list[Group], budget: Budget
 ) -> tuple[Group, dict[str, Wanted]] | None:
+    """One that differs from those that have `failed`, and what is wanted after it."""
     model = _Sizing(seed, state, timeline, style)
+    for group in failed:
+        model.avoid(group)
     values = dived(model, model.choices, model.counts, budget)
     return None if values is None else (model.group(values), model.wanted(values))
 
@@ -87,17 +91,23 @@ class _Sizing(Rest):
     def __init__(self, seed: Seed, state: State, timeline: Timeline, style: Style) -> None:
         super().__init__(seed.section, state, style)
         self._seed, self._timeline, self._problem = seed, timeline, self.scope.problem
-        self._tidiness = style.rng.choice((0, 0.3, 1, 3)) if style.strays(0.5) else style.tidiness
+        self._tidiness = style.rng.choice((*GENERAL.tidinesses, style.tidiness)) if style.is_retry else style.tidiness
+        self._sooner_price = GENERAL.lone_price if style.has("lone batches") else GENERAL.sooner_price
+        self._allows_scraps, self._nets = style.has("scraps"), style.has("netting")
+        self._wary = {name: style.rng.choice(GENERAL.wary_prices) for name in style.troubles if style.is_wary(name)}
         self.choices: list[int] = []
+        self._openings: dict[tuple[str, str], int] = {}  # of a new stay, by material and tank
         self._givers: dict[str, list[_End]] = defaultdict(list)  # by material
         self._takers: dict[str, list[_End]] = defaultdict(list)
         self._pools: list[_Pool] = []
         self._hand_overs: list[tuple[str, Giver, Giver, int]] = []
         self._parts: dict[tuple[str, Giver, bool], Terms] = defaultdict(list)  # of each end; true for givers
+        self._stays: dict[Giver, int] = {}  # whether a new batch is still being drawn down after the group
         self._disposed: dict[tuple[str, str], int] = {}  # by unit and material
         self._unloads = {unit: self._add_held(unit) for unit in self.held}
         self._batches: list[Batches] = []
-        for task in self.section.in_order(style.rng, lambda name: self.stock[name] > TOLERANCE):
+        self._order = self.section.in_order(style.rng, lambda name: self.stock[name] > TOLERANCE)
+        for task in self._order:
             self._add_task(task)
         self._require_seed()
         for name in self.section.materials:
@@ -143,6 +153,13 @@ class _Sizing(Rest):
         shipped = (flow for flow in draws[_SHIPPING] if self.scope.consumers[flow.material])
         return Group(tuple(batches), tuple(unloads), tuple(shipped))
 
+    def avoid(self, group: Group) -> None:
+        """At a price, as the same batches may do in other sizes."""
+        ways = {(batch.op.task, batch.op.unit) for batch in group.batches}
+        chosen = [each.number for each in self._batches if each.way[:2] in ways]
+        chosen += [self._openings[flow[:2]] for flow in group.fills if flow[:2] in self._openings]
+        self.prefer_at_most([(n, 1) for n in chosen], len(chosen) - 1, GENERAL.repeat_price)
+
     def _operation(
         self, batch: Batches, values: list[float], draws: list[Flow], taken: list[HandOver]
     ) -> Operation:
@@ -171,12 +188,14 @@ class _Sizing(Rest):
         return self.choices[-1]
 
     def _add_held(self, unit: str) -> int:
-        held, chosen = self.held[unit], self._choice(GENERAL.sooner_price)
+        held = self.held[unit]
+        is_drawn_down = any(self.plant.storage[name] == "unit" for name in held.left)
+        chosen = self._choice(-GENERAL.sooner_price if is_drawn_down else GENERAL.sooner_price)
         is_timed = bool(self.plant.unload_lag(held.placed.op.task, unit))
         for name, quantity in held.left.items():
             amount: Terms = [(chosen, quantity)]
             if self.plant.storage[name] == "unit":
-                kept = self.variable(cost=self._tidiness / self.section.usual[name])
+                kept = self._kept(name, unit, quantity)
                 self.require([(kept, 1), (chosen, quantity)], high=quantity)
                 self.require([(kept, 1), (chosen, quantity / 100)], low=quantity / 100)
                 amount = [(self._constant(quantity), 1), (kept, -1)]
@@ -188,6 +207,21 @@ class _Sizing(Rest):
             self._givers[name].append(_End(("", unit), -1, amount, quantity, is_timed))
         return chosen
 
+    def _untidy(self, material: str, vessel: str) -> float:
+        """The price of an amount that the group leaves there."""
+        price = max(self._tidiness, self._wary.get(material, 0), self._wary.get(vessel, 0))
+        return price / self.section.usual[material]
+
+    def _kept(self, material: str, unit: str, most: float) -> int:
+        """What stays to be drawn down later. As a rule whole batches must be able to take it."""
+        kept, takes = self.variable(cost=self._untidy(material, unit)), self.section.takes(material)
+        if takes and not (self.style.may_dispose or (self._allows_scraps and self.style.is_retry)):
+            least = takes[0] if self._allows_scraps else max(takes[0], GENERAL.least_kept * min(most, takes[1]))
+            self.counts.append(takers := self.variable(integer=True))
+            self.require([(kept, 1), (takers, -least)], low=0)
+            self.require([(kept, 1), (takers, -takes[1])], high=0)
+        return kept
+
     def _constant(self, amount: float) -> int:
         variable = self.variable()
         self.bounds[variable] = (amount, amount)
@@ -198,8 +232,9 @@ class _Sizing(Rest):
         waits = {way: self._ready(way.unit, task) for way in ways}
         for way in ways:
             like = self._like(way)
-            price = GENERAL.sooner_price + self._wait_price(waits[way] - min(waits.values()), like)
-            size_price = GENERAL.size_price * (4 * self.style.rng.random() if self.style.strays() else 0.5)
+            price = self._sooner_price + self._wait_price(waits[way] - min(waits.values()), like)
+            price += self._wary.get(way.unit, 0) * self.style.rng.random() / 2
+            size_price = GENERAL.size_price * (4 * self.style.rng.random() if self.style.has("odd sizes") else 0.5)
             batch = self.batches(way, price, size_price, like if like and like.pinned else None)
             self.bounds[batch.number] = (0, 1)
             self.choices.insert(0 if task == self._seed.task else len(self.choices), batch.number)
@@ -212,10 +247,25 @@ class _Sizing(Rest):
             self._batches.append(batch)
 
     def _may_run(self, way: Way) -> bool:
-        seed, blockers = self._seed, (way.unit, self.state.uses[way.unit].fed_by)
-        if seed.disposes and not seed.unit:
+        held = self.held.get(way.unit)
+        if any(x in self.state.held and x not in self.held for x in (way.unit, self.state.uses[way.unit].fed_by)):
             return False
-        return not any(unit in self.state.held and unit not in self.held for unit in blockers)
+        # It would follow the batch that the unit holds, and yet come before that batch's takers.
+        names = filter(self.section.is_direct, held.left) if held else ()
+        takers = {task for name in names for task in self.scope.consumers[name]}
+        if way.task not in takers and takers.intersection(self._order[self._order.index(way.task) :]):
+            return False
+        # What is there is drawn down before more is made.
+        made = (name for name in self.plant.tasks[way.task].outputs if self.plant.storage[name] == "unit")
+        is_held = any(name in each.left for name in made for each in self.held.values())
+        if is_held and way.task != self._seed.task and not self._allows_scraps:
+            return False
+        # It would shut out what another section needs of the unit.
+        return not any(
+            self.scope.modes[task].keys() == {way.unit}
+            for task in self.section.shut_out(way.unit, way.task)
+            if task not in self.section.ways and any(task in wanted for wanted in self.state.wanted.values())
+        )
 
     def _like(self, way: Way) -> Operation | None:
         """The batch of the plan in force that this one would be."""
@@ -224,7 +274,7 @@ class _Sizing(Rest):
             return seed
         own = (op for op in self.state.previous.get(way.unit, ()) if op.task == way.task)
         like = next((op for op in own if op.pinned or self.style.is_faithful), None)
-        return None if like and like.pinned and self.style.strays(0.5) else like
+        return None if like and like.pinned and self.style.has("any turn") else like
 
     def _ready(self, vessel: str, holds: str) -> float:
         use = self.state.uses[vessel]
@@ -239,8 +289,7 @@ class _Sizing(Rest):
     def _wait_price(self, wait: float, like: Operation | None = None) -> float:
         waits = 0 if like else min(GENERAL.longest_wait, wait / self.section.mean_duration)
         has_rival = self.style.is_faithful and not like
-        noise = self.style.wildness * self.style.rng.random() ** 2
-        return GENERAL.wait_price * (waits + has_rival) + noise
+        return GENERAL.wait_price * (waits + has_rival) + self.style.noise()
 
     def _await_unit(self, batch: Batches) -> None:
         """It must be empty, and must not have held what this task may never follow."""
@@ -252,23 +301,36 @@ class _Sizing(Rest):
         if self.plant.changeover(unit, use.holds, task) >= NEVER and not use.fed_by:
             self.require([own, *((each.number, -1) for each in earlier)], high=0)
         for turn, before in enumerate(earlier, 1):
+            if before.way[:2] in self._stays:
+                self.require([own, (self._stays[before.way[:2]], 1)], high=1)
             if self.plant.changeover(unit, before.way.task, task) >= NEVER:
                 self.require(
                     [own, (before.number, 1), *((each.number, -1) for each in earlier[turn:])], high=1
                 )
 
     def _add_ends(self, batch: Batches) -> None:
-        (task, unit), turn = batch.way[:2], len(self._batches)
-        spec = self.plant.tasks[task]
-        for side, ends, time in (
-            ("inputs", self._takers, spec.load_time_on(unit)),
-            ("outputs", self._givers, spec.unload_time_on(unit)),
-        ):
-            for name, amount in getattr(batch.flows, side).items():
-                share = getattr(spec, side)[name]
-                most = batch.way.most * (share[1] if isinstance(share, tuple) else share)
-                if name in self.stock:
-                    ends[name].append(_End((task, unit), turn, amount, most, bool(time)))
+        key, turn = batch.way[:2], len(self._batches)
+        spec, stays = self.plant.tasks[key[0]], None
+        if any(self.plant.storage[name] == "unit" for name in spec.outputs):
+            stays = self._stays[key] = self._choice(0)
+        for name in filter(self.stock.__contains__, spec.inputs):
+            most, is_timed = batch.way.most * share_range(spec.inputs[name])[1], bool(spec.load_time_on(key[1]))
+            self._takers[name].append(_End(key, turn, batch.flows.inputs[name], most, is_timed))
+        drawn_down: Terms = []
+        for name in filter(self.stock.__contains__, spec.outputs):
+            most, amount = batch.way.most * share_range(spec.outputs[name])[1], batch.flows.outputs[name]
+            if stays is not None:
+                # While it is drawn down, all its other outputs stay too.
+                kept = self._kept(name, key[1], most) if self.plant.storage[name] == "unit" else self.variable()
+                amount = [*amount, (kept, -1)]
+                self.require([(kept, 1), (stays, -most)], high=0)
+                if self.plant.storage[name] == "unit":
+                    drawn_down.append((kept, 100 / (most or 1)))
+                else:
+                    self.require([*amount, (stays, most)], high=most)
+            self._givers[name].append(_End(key, turn, amount, most, bool(spec.unload_time_on(key[1]))))
+        if stays is not None:
+            self.require([*drawn_down, (stays, -1)], low=0)
 
     def _require_seed(self) -> None:
         seed, style = self._seed, self.style
@@ -279,12 +341,19 @@ class _Sizing(Rest):
         self.require([(each.number, 1) for each in own], low=1)
         wanted = self.state.wanted.get(self.section.number, {}).get(seed.task)
         if wanted and not seed.like:
-            least = wanted.size * GENERAL.least_seed * (0.1 if style.strays() else 1)
-            self.require([(each.total, 1) for each in own], low=least)
-            if style.strays(0.5):
-                most = wanted.size * style.rng.choice((1, 1, style.rng.uniform(0.3, 1)))
-                for each in own:
-                    self.prefer_at_most([(each.total, 1)], most, 4 / each.way.most)
+            least = wanted.size * GENERAL.least_seed * (0.1 if self._allows_scraps else 1)
+            if not self._is_pressed():
+                self.require([(each.total, 1) for each in own], low=least)
+            share = style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
+            for each in own if share else ():
+                self.prefer_at_most([(each.total, 1)], share * wanted.size, 4 / each.way.most)
+
+    def _is_pressed(self) -> bool:
+        """Whether the seed would empty a unit, or take what has been trouble, which is worth a small batch."""
+        return any(
+            any(name in held.left for held in self.held.values()) or (name in self._wary and self.stock[name] > TOLERANCE)
+            for name in self.plant.tasks[self._seed.task].inputs
+        )
 
     def _route(self, name: str, end: _End, *, gives: bool, cost: float = 0) -> _Route:
         variable = self.variable(cost=cost / end.most if end.most else 0)
@@ -315,11 +384,6 @@ class _Sizing(Rest):
                     self.costs[variable] = GENERAL.route_price * self.style.rng.random() / (giver.most or 1)
                     self._parts[name, taker.key, False].append((variable, 1))
                     self._hand_overs.append((name, giver.key, taker.key, variable))
-            if is_drawn_down and giver.key[0]:
-                [(kept, _)] = self._route(name, giver, gives=True, cost=self._tidiness).amount
-                for later in self._batches[giver.turn + 1 :]:
-                    if later.way.unit == giver.key[1]:
-                        self.require([(kept, 1), (later.number, giver.most)], high=giver.most)
         for ends in () if is_drawn_down else (self._givers[name], self._takers[name]):
             for unit in dict.fromkeys(end.key[1] for end in ends):
                 if (rivals := [end for end in ends if end.key[0] and end.key[1] == unit])[1:]:
@@ -363,11 +427,13 @@ class _Sizing(Rest):
                 self._ready(tank, name) - min(waits) if waits and not present else self.section.mean_duration
             )
             price = GENERAL.route_price + self._wait_price(max(0, wait)) / 4
+            price += self._wary.get(tank, 0) / 2 + self.style.wildness * self.style.bias((name, tank)) / 4
             pool = _Pool(name, tank, 0, spec.capacity)
             if fills := list(self._fills(pool)):
                 self._add_stay(tank, name, 0).fills = fills
             for routes in [fills] if spec.top_up and fills else [[route] for route in fills]:
                 opened.append((chosen := self._choice(price), 1))
+                self._openings[name, tank] = chosen
                 for end, amount in routes:
                     self.require(
                         [*amount, (chosen, -(min(end.most, spec.capacity) if end.is_timed else end.most))],
@@ -382,7 +448,7 @@ class _Sizing(Rest):
         pool = _Pool(name, tank, level, self.plant.tanks[tank].capacity)
         piped = (end for end in self._takers[name] if self.plant.can_pass(name, tank, end.key[1]))
         price = GENERAL.route_price * (level / pool.capacity if level else 2)  # the emptiest first
-        pool.draws = [self._route(name, end, gives=False, cost=price * self.style.noise()) for end in piped]
+        pool.draws = [self._route(name, end, gives=False, cost=price + self.style.noise() / 4) for end in piped]
         self._pools.append(pool)
         return pool
 
@@ -409,12 +475,15 @@ class _Sizing(Rest):
                 self.require([*amount, *scaled(pool.ousted_by, end.most)], high=end.most)
         if pool.place or (self.scope.perishes(name) and not is_product):
             for variable, weight in change:
-                self.costs[variable] += weight * self._tidiness / self.section.usual[name]
+                self.costs[variable] += weight * self._untidy(name, pool.place)
+        if pool.level > TOLERANCE and (price := self._wary.get(name) or self._wary.get(pool.place)):
+            for variable, weight in (term for route in pool.fills for term in route.amount):
+                self.costs[variable] += weight * price / self.section.usual[name]  # it would wait for these
         if pool.capacity == math.inf:
             return
         room = max(0, pool.capacity - pool.level)
         self.require(change, high=room)
-        can_net = pool.capacity < self.section.usual[name] or self.style.strays()
+        can_net = pool.capacity < self.section.usual[name] or self._nets
         can_net = can_net and not all(end.is_timed for end, _ in pool.draws)
         for end, amount in pool.fills:
             if end.is_timed and pool.capacity:
@@ -423,7 +492,7 @@ class _Sizing(Rest):
                 not is_product
                 and pool.capacity
                 and (end.is_timed or not can_net)
-                and not self.style.strays(0.2)
+                and not (self._nets and self.style.is_retry)
             ):
                 self.require(self._change(pool, end.turn, end.turn), high=room)
 
@@ -440,5 +509,5 @@ class _Sizing(Rest):
                 for end in ends:
                     if self.plant.storage[name] != "own":
                         self.require([*end.amount, *scaled(self._parts[name, end.key, gives], -1)], 0, 0)
-                    elif not end.key[0]:
+                    elif not end.key[0] or end.key in self._stays:
                         self.require(end.amount, low=0)

@@ -74,7 +74,7 @@ class Stock:
             for point in portion.usable:
                 self._timeline.order(point, start)
             if portion.expires and portion.quantity > TOLERANCE:
-                self._timeline.order(start, portion.expires)
+                self._timeline.limit(start, portion.expires, flow.material)
                 self.ageing[start.event] += filter(None, [portion.lot])
             if portion.quantity > needed + PLACING:
                 portions.insert(0, portion._replace(quantity=portion.quantity - needed))

@@ -59,6 +59,8 @@ class Timeline:
         self._waiting: list[int] = []  # the same, as a heap
         self._is_broken = False
         self.too_late: int | None = None  # the event that missed a fixed time, when settling last failed
+        self._limits: dict[tuple[int, int], str] = {}  # by arc, the material or vessel whose limit it is
+        self.strained: Counter[str] = Counter()  # how often each of these held an event back, likewise
         self.steps = 0  # a measure of the work done
 
     def time(self, point: Point) -> int:
@@ -91,6 +93,12 @@ class Timeline:
             self._move(second.event, first.lag - second.lag)
             self._wake(second.event)
 
+    def limit(self, first: Point, second: Point, subject: str) -> None:
+        """An order that may put off what has been placed."""
+        self._limits[first.event, second.event] = subject
+        self.strained[subject] += 2 * (first.event == second.event and first.lag > second.lag)
+        self.order(first, second)
+
     def together(self, first: Point, second: Point) -> None:
         self.order(first, second)
         self.order(second, first)
@@ -114,6 +122,7 @@ class Timeline:
             self._additions.pop().pop()
         del self._times[mark.events :], self._events[mark.events :]
         again = {event for event in (*self._crews.take_back(first), *self._unsettled) if event < mark.events}
+        self.strained.clear()
         self._unsettled, self._waiting, self._is_broken = again, sorted(again), False
 
     def settle(self) -> bool:
@@ -132,6 +141,8 @@ class Timeline:
             if visits[event] > 2 and _pushes_itself(event, pushed_by):
                 return False
             for later, time, is_plain in self._consequences(event):
+                if subject := self._limits.get((event, later)):
+                    self.strained[subject] += 1 + (later == CLOCK)
                 if later == CLOCK:
                     self.too_late = event
                     return False

@@ -82,13 +82,13 @@ class Vessels:
         self.within_run(vessel, end)
         for lot in self._state.deliveries:
             if lot.tank == vessel and lot.material != use.holds:
-                self._timeline.order(end, fixed(lot.arrives))
+                self._timeline.limit(end, fixed(lot.arrives), vessel)
 
     def within_run(self, vessel: str, point: Point) -> None:
         """Before its periodic cleaning is due."""
         use, rule = self._state.uses[vessel], self._plant.vessel(vessel).clean_every
         if rule and rule.time and use.is_new and use.since:
-            self._timeline.order(point, use.since.plus(rule.time))
+            self._timeline.limit(point, use.since.plus(rule.time), vessel)
 
     def _begin(self, vessel: str, holds: str, begin: Point, *, is_clean: bool) -> None:
         use, rule = self._state.uses[vessel], self._plant.vessel(vessel).clean_every
