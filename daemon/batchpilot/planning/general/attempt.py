@@ -64,7 +64,7 @@ class Builder:
         self._steps[-1].state.wanted.clear()
         self._failures: Counter[object] = Counter()
         self._setbacks, self.is_unbalanced = style.setbacks, False
-        style.troubles = self.placer.troubles
+        style.troubles, style.blamed = self.placer.troubles, self.blamed.copy()
         deepest = first = len(self._steps)
         is_retry = False
         while self._setbacks > 0 and not budget.over and len(self._steps) < MOST_OPERATIONS:
@@ -160,7 +160,9 @@ class Builder:
             yield from put_off
 
         return chain(
-            islice(seeds.needless(state, style), 1) if style.has("needless batches") and style.rng.random() < 0.15 else (),
+            islice(seeds.needless(state, style), 1)
+            if style.has("needless batches") and style.rng.random() < 0.15
+            else (),
             islice(promising(), GENERAL.tries),
             islice(seeds.needless(state, style), 2 if style.has("needless batches") or style.is_retry else 0),
             seeds.disposals(state, style) if style.may_dispose else (),
@@ -176,9 +178,12 @@ class Builder:
             if found:
                 group, wanted = found
                 vessels = (*(batch.op.unit for batch in group.batches), *(flow.place for flow in group.fills))
-                early = frozenset(name for name in vessels if style.has("early cleaning") or style.is_wary(name))
+                early = frozenset(
+                    name for name in vessels if style.has("early cleaning") or style.is_wary(name)
+                )
                 if self._place(group._replace(cleaned_early=early), budget):
                     break
+                self._setbacks -= bool(failed)
                 failed.append(group)
             style = replace(style, is_retry=True)
         else:

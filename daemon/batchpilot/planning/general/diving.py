@@ -21,7 +21,7 @@ def dived(
     """`choices` are rounded first, each to its cheaper side. `counts` are rounded up where they can be."""
     dive = _Dive(model, choices, counts)
     try:
-        return dive.values() if dive.solve() < math.inf and dive.go_on() else None
+        return dive.values() if (cost := dive.solve()) < math.inf and dive.go_on(cost) else None
     except Undecided:
         try:
             values = model.solve(budget, AFTER_DIVING)
@@ -39,7 +39,7 @@ class _Dive:
         self._solver.SetSolverSpecificParametersAsString("use_preprocessing: false use_dual_simplex: true")
         self._bounds, self._choices, self._counts = list(model.bounds), choices, counts
         self._most = GENERAL.dive_solves + GENERAL.dive_solves_each * (len(choices) + len(counts))
-        self.solves = 0
+        self._prices, self.solves = model.costs, 0
 
     def values(self) -> list[float]:
         return [variable.solution_value() for variable in self._variables]
@@ -52,24 +52,28 @@ class _Dive:
         is_solved = self._solver.Solve() == self._solver.OPTIMAL
         return float(self._solver.Objective().Value()) if is_solved else math.inf
 
-    def go_on(self) -> bool:
-        """From a solved model. If true, its solution is whole."""
+    def go_on(self, cost: float) -> bool:
+        """From a solution of this cost. If true, the solver holds a whole one."""
         choice = self._fraction(self._choices)
         if not (found := choice or self._fraction(self._counts)):
             return True
         index, value = found
         low, high = whole = self._bounds[index]
-        sides = [(math.ceil(value), high), (low, math.floor(value))]
+        sides = [side for side in ((math.ceil(value), high), (low, math.floor(value))) if side[0] <= side[1]]
         if value % 1 < _NEARLY_WHOLE and not choice:
             sides.reverse()
-        if choice:
-            other, cost = self._within(index, sides[1]), self._within(index, sides[0])
-            if cost <= other and cost < math.inf and self.go_on():
+        costs = [self._within(index, sides[0])] if sides else []
+        # A count that costs no more than its own batch needs no second look.
+        if sides[1:] and (choice or costs[0] > cost + 1.2 * self._prices[index] * (1 - value % 1) + 0.05):
+            costs.append(self._within(index, sides[1]))
+        solved = len(costs) - 1
+        for side in sorted(range(len(sides)), key=lambda n: costs[n] if n < len(costs) else math.inf):
+            if side < len(costs) and costs[side] == math.inf:
+                continue
+            found_cost = costs[side] if side == solved else self._within(index, sides[side])
+            if found_cost < math.inf and self.go_on(found_cost):
                 return True
-            sides = [sides[1]] * (other < math.inf) + [sides[0]] * (other < cost < math.inf)
-        for side in sides:
-            if side[0] <= side[1] and self._within(index, side) < math.inf and self.go_on():
-                return True
+            solved = -1
         self._bounds[index] = whole
         self._variables[index].SetBounds(*whole)
         return False

@@ -18,7 +18,7 @@ class GeneralParameters:
 
     most_visits: int = 60  # a calendar puts an event off once a day, for each step of its chain
     dive_solves: int = 20  # and for each integer so many more, before the MILP solver takes over
-    dive_solves_each: int = 2
+    dive_solves_each: int = 3
     joined_modes: int = 40  # up to so many, tasks that share only a limited feed are balanced together
 
     sooner_price: float = 0.05  # for a batch in the group rather than later: it joins only for a reason
@@ -27,6 +27,7 @@ class GeneralParameters:
     longest_wait: float = 8  # mean durations
     route_price: float = 0.02  # for each further tank or giver
     resize_price: float = 0.5  # for a full batch's difference from the plan in force
+    small_seed_price: float = 0.5  # for an empty one, against the size that the balance asked for
     repeat_price: float = 3  # for a group like one that has failed
     wary_prices: tuple[float, ...] = (0.8, 3)  # for using a vessel, or leaving a material, that gave trouble
     disposal_price: float = 200  # for a whole output

@@ -110,7 +110,9 @@ class Section:
             share * size
             for task in self.scope.consumers[material]
             for way in self.ways.get(task, ())
-            for share, size in zip(share_range(tasks[task].inputs[material]), (way.least, way.most), strict=True)
+            for share, size in zip(
+                share_range(tasks[task].inputs[material]), (way.least, way.most), strict=True
+            )
         ]
         return (min(amounts), max(amounts)) if amounts else None
 

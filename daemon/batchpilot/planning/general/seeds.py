@@ -92,14 +92,18 @@ class Seeds:
 
     def _wanted(self, state: State, style: Style, has_own_turns: bool) -> list[Seed]:
         ranked: list[tuple[tuple[float, ...], Seed]] = []
+        blamed_first = style.has("blamed first")
         for number, wanted in state.wanted.items():
             section = self._sections[number]
+            blame = (
+                sum(style.blamed[task] for task in section.tasks) * style.bias(number) if blamed_first else 0
+            )
             for task in wanted:
                 pressing = -self._pressure(section, task, state, style)
                 due, steps = self._urgency(section, task, state)
-                key = (pressing, due, style.bias(number), steps, style.bias(task))
+                key = (pressing, -blame, due, style.bias(number), steps, style.bias(task))
                 if has_own_turns:
-                    key = (min(-1, pressing), style.bias(task), 0, 0, 0)
+                    key = (min(-1, pressing), style.bias(task), 0, 0, 0, 0)
                 ranked.append((key, Seed(section, task)))
         seeds = [seed for _, seed in sorted(ranked, key=lambda each: each[0])]
         if style.has("any turn"):
@@ -134,7 +138,9 @@ class Seeds:
             if section.is_direct(name):
                 givers = (giver for giver in scope.producers[name] if giver in wanted and giver not in seen)
                 is_held = any(name in held.left for held in state.held.values())
-                if not (is_held or any(self._is_ripe(section, giver, state, style, seen) for giver in givers)):
+                if not (
+                    is_held or any(self._is_ripe(section, giver, state, style, seen) for giver in givers)
+                ):
                     return False
                 continue
             level = sum(state.level(name, place) for place in plant.tanks_of[name] or [""])

@@ -91,10 +91,14 @@ class _Sizing(Rest):
     def __init__(self, seed: Seed, state: State, timeline: Timeline, style: Style) -> None:
         super().__init__(seed.section, state, style)
         self._seed, self._timeline, self._problem = seed, timeline, self.scope.problem
-        self._tidiness = style.rng.choice((*GENERAL.tidinesses, style.tidiness)) if style.is_retry else style.tidiness
+        self._tidiness = (
+            style.rng.choice((*GENERAL.tidinesses, style.tidiness)) if style.is_retry else style.tidiness
+        )
         self._sooner_price = GENERAL.lone_price if style.has("lone batches") else GENERAL.sooner_price
         self._allows_scraps, self._nets = style.has("scraps"), style.has("netting")
-        self._wary = {name: style.rng.choice(GENERAL.wary_prices) for name in style.troubles if style.is_wary(name)}
+        self._wary = {
+            name: style.rng.choice(GENERAL.wary_prices) for name in style.troubles if style.is_wary(name)
+        }
         self.choices: list[int] = []
         self._openings: dict[tuple[str, str], int] = {}  # of a new stay, by material and tank
         self._givers: dict[str, list[_End]] = defaultdict(list)  # by material
@@ -216,7 +220,9 @@ class _Sizing(Rest):
         """What stays to be drawn down later. As a rule whole batches must be able to take it."""
         kept, takes = self.variable(cost=self._untidy(material, unit)), self.section.takes(material)
         if takes and not (self.style.may_dispose or (self._allows_scraps and self.style.is_retry)):
-            least = takes[0] if self._allows_scraps else max(takes[0], GENERAL.least_kept * min(most, takes[1]))
+            least = (
+                takes[0] if self._allows_scraps else max(takes[0], GENERAL.least_kept * min(most, takes[1]))
+            )
             self.counts.append(takers := self.variable(integer=True))
             self.require([(kept, 1), (takers, -least)], low=0)
             self.require([(kept, 1), (takers, -takes[1])], high=0)
@@ -234,7 +240,9 @@ class _Sizing(Rest):
             like = self._like(way)
             price = self._sooner_price + self._wait_price(waits[way] - min(waits.values()), like)
             price += self._wary.get(way.unit, 0) * self.style.rng.random() / 2
-            size_price = GENERAL.size_price * (4 * self.style.rng.random() if self.style.has("odd sizes") else 0.5)
+            size_price = GENERAL.size_price * (
+                4 * self.style.rng.random() if self.style.has("odd sizes") else 0.5
+            )
             batch = self.batches(way, price, size_price, like if like and like.pinned else None)
             self.bounds[batch.number] = (0, 1)
             self.choices.insert(0 if task == self._seed.task else len(self.choices), batch.number)
@@ -248,7 +256,9 @@ class _Sizing(Rest):
 
     def _may_run(self, way: Way) -> bool:
         held = self.held.get(way.unit)
-        if any(x in self.state.held and x not in self.held for x in (way.unit, self.state.uses[way.unit].fed_by)):
+        if any(
+            x in self.state.held and x not in self.held for x in (way.unit, self.state.uses[way.unit].fed_by)
+        ):
             return False
         # It would follow the batch that the unit holds, and yet come before that batch's takers.
         names = filter(self.section.is_direct, held.left) if held else ()
@@ -314,14 +324,19 @@ class _Sizing(Rest):
         if any(self.plant.storage[name] == "unit" for name in spec.outputs):
             stays = self._stays[key] = self._choice(0)
         for name in filter(self.stock.__contains__, spec.inputs):
-            most, is_timed = batch.way.most * share_range(spec.inputs[name])[1], bool(spec.load_time_on(key[1]))
+            most, is_timed = (
+                batch.way.most * share_range(spec.inputs[name])[1],
+                bool(spec.load_time_on(key[1])),
+            )
             self._takers[name].append(_End(key, turn, batch.flows.inputs[name], most, is_timed))
         drawn_down: Terms = []
         for name in filter(self.stock.__contains__, spec.outputs):
             most, amount = batch.way.most * share_range(spec.outputs[name])[1], batch.flows.outputs[name]
             if stays is not None:
                 # While it is drawn down, all its other outputs stay too.
-                kept = self._kept(name, key[1], most) if self.plant.storage[name] == "unit" else self.variable()
+                kept = (
+                    self._kept(name, key[1], most) if self.plant.storage[name] == "unit" else self.variable()
+                )
                 amount = [*amount, (kept, -1)]
                 self.require([(kept, 1), (stays, -most)], high=0)
                 if self.plant.storage[name] == "unit":
@@ -344,14 +359,21 @@ class _Sizing(Rest):
             least = wanted.size * GENERAL.least_seed * (0.1 if self._allows_scraps else 1)
             if not self._is_pressed():
                 self.require([(each.total, 1) for each in own], low=least)
-            share = style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
+            share = (
+                style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
+            )
+            filled = (share or 1) * wanted.size
+            self.prefer_at_most(
+                [(each.total, -1) for each in own], -filled, GENERAL.small_seed_price / filled
+            )
             for each in own if share else ():
                 self.prefer_at_most([(each.total, 1)], share * wanted.size, 4 / each.way.most)
 
     def _is_pressed(self) -> bool:
         """Whether the seed would empty a unit, or take what has been trouble, which is worth a small batch."""
         return any(
-            any(name in held.left for held in self.held.values()) or (name in self._wary and self.stock[name] > TOLERANCE)
+            any(name in held.left for held in self.held.values())
+            or (name in self._wary and self.stock[name] > TOLERANCE)
             for name in self.plant.tasks[self._seed.task].inputs
         )
 
@@ -448,7 +470,9 @@ class _Sizing(Rest):
         pool = _Pool(name, tank, level, self.plant.tanks[tank].capacity)
         piped = (end for end in self._takers[name] if self.plant.can_pass(name, tank, end.key[1]))
         price = GENERAL.route_price * (level / pool.capacity if level else 2)  # the emptiest first
-        pool.draws = [self._route(name, end, gives=False, cost=price + self.style.noise() / 4) for end in piped]
+        pool.draws = [
+            self._route(name, end, gives=False, cost=price + self.style.noise() / 4) for end in piped
+        ]
         self._pools.append(pool)
         return pool
 

@@ -15,6 +15,7 @@ from batchpilot.planning.general.parameters import GENERAL
 Habit = Literal[
     "any turn",  # of the seeds
     "own turns",  # of the tasks, whatever is urgent and has its stock
+    "blamed first",  # the sections that earlier attempts got stuck in
     "small batches",
     "even batches",
     "odd sizes",
@@ -38,6 +39,7 @@ class Style:
     may_dispose: bool = False
     is_retry: bool = False  # of a group that has failed; any habit may then show
     troubles: Counter[str] = field(default_factory=Counter)  # as the placer has met them
+    blamed: Counter[str] = field(default_factory=Counter)  # tasks, by how often their groups have failed
     _rates: dict[Habit, float] = field(default_factory=dict)
     _biases: dict[object, float] = field(default_factory=dict)
 
@@ -60,7 +62,9 @@ class Style:
 
     def is_wary(self, name: str) -> bool:
         """Of a material or vessel whose limit in time has been broken."""
-        return bool(self.troubles[name]) and (self.bias(name) < 1.3) != (self.is_retry and self.rng.random() < 0.2)
+        return bool(self.troubles[name]) and (self.bias(name) < 1.3) != (
+            self.is_retry and self.rng.random() < 0.2
+        )
 
     def bias(self, key: object) -> float:
         """A factor that stays the same throughout the attempt."""
