@@ -1,5 +1,6 @@
 """Things that strike a run at a random moment. Each takes the run."""
 
+import math
 from dataclasses import replace
 
 from batchpilot.execution.messages import ClockStepped, Restarted
@@ -47,6 +48,13 @@ def tank_failure(run):
     _break_one(run, run.pick([in_use, in_use, run.floor.plant.tanks]))
 
 
+def _lose(run, store, share):
+    """A site plant may keep a few litres in a large tank. Their loss is noise by the daemon's settings."""
+    noise = run.policy.stock_deadband * (store.capacity if store.capacity < math.inf else 0)
+    if share * store.level > noise or not run.scenario.site_rules:
+        store.dump(share * store.level)
+
+
 def _break_one(run, vessels):
     if name := run.pick(name for name in vessels if run.floor.vessels[name].down_until is None):
         event, *more = run.floor.fail(name, run.now, run.some_time(2))
@@ -90,7 +98,7 @@ def tank_leak(run):
     ]
     if still:
         name, place, store = run.pick(still)
-        store.dump(run.pick([0.5, 1]) * store.level)
+        _lose(run, store, run.pick([0.5, 1]))
         floor.holdings.free_empty_tanks(run.now)
         run.tell_at_once(events.StockMeasured(tank=place, material=name, quantity=store.level))
 
@@ -143,7 +151,7 @@ def reading(run, share=1):
     moving = run.lorries.flowing[material] or run.operators.are_to_use(("tank", material))
     tank = run.floor.tanks.get(material)
     if tank and not (share < 1 and (moving or tank.filling or tank.draining)):
-        tank.dump((1 - share) * tank.level)
+        _lose(run, tank, 1 - share)
         run.tell_at_once(events.StockMeasured(material=material, quantity=run.floor.gauge(tank)))
 
 

@@ -47,10 +47,7 @@ def _check_shared_tank(run, name, unloading):
         return
     least, most = sum(store.level for store in tank.contents.values()), tank.room_taken
     least -= sum(parts.get(name, 0) for op in unloading for parts in op.targets.values())
-    allowed = 0.01 + run.policy.stock_deadband * view.capacity * ("tank leak" in run.faults)
-    is_right = least - allowed <= view.level <= most + allowed and (
-        least <= allowed or view.material == tank.holds
-    )
+    is_right = least - 0.01 <= view.level <= most + 0.01 and (least <= 0.01 or view.material == tank.holds)
     detail = f"{name}: {view.level:g} of {view.material}, not {least:g} to {most:g} of {tank.holds}"
     require(is_right, "a shared tank is mistaken", detail)
 
