@@ -26,6 +26,7 @@ class RuleParameters:
 class PlacerParameters:
     most_pushes: int = 2000  # in one lot; beyond this its steps' calendars probably never meet
     most_pulls: int = 64  # in a row; beyond this lots probably wait for one another
+    look_back: int = 32  # bookings of a vessel; gaps before these have been too short for many batches
     cleaning_weight: float = 0.5  # in choosing a unit, of the cleaning added against the finish
     cleaning_price: float = 0.5  # and so much more for each ms of makespan that a ms of cleaning costs
     bulk: float = 0.1  # how much more time on a task's largest unit counts as waste than on a tiny one
@@ -52,6 +53,8 @@ class MoveWeights(NamedTuple):
     choose_route: int = 1
     rebalance: int = 4
     split: int = 1
+    merge: int = 1
+    shift_campaign: int = 2
     reorder_packs: int = 1
 
 
@@ -73,11 +76,17 @@ class AnnealingParameters:
     waste: float = 2  # for a ms on every unit; time that is saved anywhere lets other lots move up
     mean_end: float = 1.5  # the makespan alone rewards only the last unit
     hottest: float = 1  # the temperature, in the first list's makespan for each of its lots
+    priced_hottest: float = 0.25  # or in its costs for each of its lots, if the plant has costs
+    priced_guidance: float = 0  # the share of `waste` and `mean_end` that counts then
     cooling: float = 25  # it falls by this factor
     stride: int = 6  # lots between two looks at how a list compares with the current one
     tolerance: float = 3  # temperatures by which it may be behind there, beyond the allowance
     stages: int = 8  # after each, all threads go on from the cheapest list
     offers: tuple[int, ...] = (1, 3, 5, 8)  # the stages after which the best plan is checked, while all wait
+    part: int = 120  # lots that are annealed together, in a list of more than twice as many
+    part_step: int = 60  # from one part to the next
+    part_stages: int = 2
+    last_check: float = 3  # times the usual work of a check, which is kept back at the end of a long list
     batches_at_once: int = 20_000  # between looks at the clock
     # Times the batches and the square of the lots: so many placed batches are enough to converge.
     enough: float = 1000

@@ -21,6 +21,8 @@ cdef class Annealing(TableMemory):
     cdef Tally* _new_so_far
 
     cpdef go_on_from(self, LotList lots)
+    cpdef take_part(self, LotList lots, Int first, Int end)
+    cpdef best_rank(self)
     cpdef run(self, Int batches, double temperature)
     cdef void _try_move(self, double temperature) noexcept nogil
     cdef Score _walk(self, Int same, Int same_last, double behind) noexcept nogil

@@ -49,8 +49,22 @@ class Annealing(TableMemory):
 
     def go_on_from(self, lots: LotList) -> None:
         """They must be placeable."""
+        settled, self._moves.lots.settled = self._moves.lots.settled, 0
         self._moves.lots.copy(lots, 0, lots.count)
         self._accept(self._walk(0, 0, 0), 0)
+        self._moves.lots.settled = settled
+
+    def take_part(self, lots: LotList, first: int, end: int) -> None:
+        """From now on only these lots move, and those after them are left out."""
+        self._moves.left_out, self._moves.lots.settled = lots.count - end, first
+        self.placer.covers_all = end == lots.count
+        self._best_score = Score(FAR, FAR, 0, 0, 0, 0, FAR)
+        self.current.copy(lots, 0, end)
+        self.go_on_from(self.current)
+
+    def best_rank(self) -> tuple[float, float, float, float]:
+        best = self._best_score
+        return best.lateness, best.length, best.waiting, best.waste
 
     def run(self, batches: int, temperature: float) -> None:
         """Until it has placed so many batches. A move counts as one more."""
@@ -70,8 +84,8 @@ class Annealing(TableMemory):
             if score.end < FAR and score.length + self._price(score) <= self.price + allowance:
                 if count != self.current.count:
                     # The points of comparison have all moved.
-                    same = 0
-                    score = self._walk(0, 0, 0)
+                    same = self._moves.lots.settled
+                    score = self._walk(same, 0, 0)
                 self._accept(score, same)
                 return
         self._moves.lots.copy(self.current, same, self.current.count)
@@ -102,7 +116,7 @@ class Annealing(TableMemory):
         self._score, self.price = score, score.length + self._price(score)
         self._late_product = self.placer.late_product
         if score.end < FAR and self._is_best(score):
-            self.best.copy(self.current, 0, count)
+            self.best.copy(self.current, self._moves.lots.settled if self._best_score.end < FAR else 0, count)
             self._best_score = score
 
     def _price(self, score: Score) -> float:

@@ -5,9 +5,10 @@ from batchpilot.planning.lots.kernel.rows cimport *
 
 @cython.final
 cdef class LotList(TableMemory):
-    cdef readonly Int most_lots, width, count
+    cdef readonly Int most_lots, width, count, settled
     cdef Portion* parts
 
+    cpdef splice(self, LotList front, LotList back, Int left)
     cdef Int append(self) noexcept nogil
     cdef void remove(self, Int lot) noexcept nogil
     cdef Int part_count(self, Int lot) noexcept nogil

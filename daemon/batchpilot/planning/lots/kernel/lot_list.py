@@ -17,6 +17,7 @@ class LotList(TableMemory):
     def __init__(self, most_lots: int, width: int) -> None:
         TableMemory.__init__(self)
         self.most_lots, self.width, self.count = most_lots, width, 0
+        self.settled = 0  # lots at its front that no move changes, and that are placed as they are
         # One more lot is for moving the others.
         self.parts: list[Portion] = cython.cast("Portion*", self.blank("Portion", (most_lots + 1) * width))
 
@@ -28,6 +29,15 @@ class LotList(TableMemory):
             first = self.append() * self.width
             for index, (route, amount, units) in enumerate(parts):
                 self.parts[first + index] = Portion(route, amount, units)
+
+    def splice(self, front: "LotList", back: "LotList", left: int) -> None:
+        """Becomes one list of the same shape, followed by the last so many lots of another."""
+        self.copy(front, 0, front.count)
+        for index in range(left * self.width):
+            self.parts[front.count * self.width + index] = back.parts[
+                (back.count - left) * self.width + index
+            ]
+        self.count += left
 
     def append(self) -> int:
         """An empty lot."""
@@ -67,14 +77,14 @@ class LotList(TableMemory):
 
     def shared_lots(self, other: "LotList") -> int:
         """How many at the front are the same in both."""
-        lot = 0
+        lot = min(self.settled, other.count)
         while lot < min(self.count, other.count) and self._is_same(lot, other, lot):
             lot += 1
         return lot
 
     def shared_last_lots(self, other: "LotList") -> int:
         count = 0
-        while count < min(self.count, other.count):
+        while count < min(self.count, other.count) - self.settled:
             if not self._is_same(self.count - count - 1, other, other.count - count - 1):
                 break
             count += 1

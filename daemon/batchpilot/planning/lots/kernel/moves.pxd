@@ -11,7 +11,7 @@ cdef class Moves(TableMemory):
     cdef Placer _placer
     cdef Size* _sizes
     cdef Int* _kinds
-    cdef Int _state, _near, _far_one_in, _block, _kind_count, _sweep, _made
+    cdef Int _state, _near, _far_one_in, _block, _kind_count, _sweep, _made, left_out
 
     cdef Int below(self, Int count) noexcept nogil
     cdef bint make_one(self, Int late_product) noexcept nogil
@@ -23,6 +23,9 @@ cdef class Moves(TableMemory):
     cdef bint _choose_route(self, Int lot) noexcept nogil
     cdef bint _reorder_packs(self, Int lot) noexcept nogil
     cdef bint _rebalance(self, Int lot) noexcept nogil
+    cdef bint _merge(self, Int lot) noexcept nogil
+    cdef bint _is_empty(self, Int lot) noexcept nogil
+    cdef void _shift_campaign(self, Int lot) noexcept nogil
     cdef bint _split(self, Int lot) noexcept nogil
     cdef double _some_of(self, Int index, Int to) noexcept nogil
     cdef double _round_size(self, Int index) noexcept nogil

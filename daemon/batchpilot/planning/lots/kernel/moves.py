@@ -22,6 +22,7 @@ class Moves(TableMemory):
     def __init__(self, tables: "Tables", placer: Placer, seed: int) -> None:
         TableMemory.__init__(self)
         self.lots = LotList(tables.most_lots, tables.width)
+        self.left_out = 0  # lots that will follow them
         self._placer = placer
         self._sizes: list[Size] = cython.cast("Size*", self.table("Size", tables.sizes))
         self._state = 1 + (seed * 2654435761 + 12345) % 2147483646
@@ -38,7 +39,7 @@ class Moves(TableMemory):
 
     def make_one(self, late_product: int) -> bool:
         # Each move is near the last, so that the placer can keep the lots before it.
-        self._made = (self._made + 1) % (self._sweep * self.lots.count)
+        self._made = (self._made + 1) % (self._sweep * (self.lots.count - self.lots.settled))
         kind, lot = self._kinds[self.below(self._kind_count)], self.lots.count - 1 - self._made // self._sweep
         if kind == 0:
             self.lots.move(lot, self._place_near(lot))
@@ -58,14 +59,18 @@ class Moves(TableMemory):
             return self._rebalance(lot)
         elif kind == 8:
             return self._split(lot)
+        elif kind == 9:
+            return self._merge(lot)
+        elif kind == 10:
+            self._shift_campaign(lot)
         else:
             return self._reorder_packs(lot)
         return True
 
     def _place_near(self, lot: int) -> int:
         if self.below(self._far_one_in) == 0:
-            return self.below(self.lots.count)
-        first, end = max(0, lot - self._near), min(self.lots.count, lot + self._near + 1)
+            return self.lots.settled + self.below(self.lots.count - self.lots.settled)
+        first, end = max(self.lots.settled, lot - self._near), min(self.lots.count, lot + self._near + 1)
         return first + self.below(end - first)
 
     def _shift_block(self, lot: int) -> None:
@@ -77,6 +82,21 @@ class Moves(TableMemory):
             offset = index if to < lot else length - 1 - index
             self.lots.move(lot + offset, to + offset)
 
+    def _shift_campaign(self, lot: int) -> None:
+        """With the near lots of its kind on one side or both, which then follow one another."""
+        product = self._route(lot * self.lots.width).product
+        first = max(self.lots.settled, lot - self._near) if self.below(3) else lot
+        end = min(self.lots.count, lot + self._near + 1) if self.below(3) else lot + 1
+        before = after = self._place_near(lot)
+        for other in range(min(end, before) - 1, first - 1, -1):
+            if self._route(other * self.lots.width).product == product:
+                before -= 1
+                self.lots.move(other, before)
+        for other in range(max(first, after), end):
+            if self._route(other * self.lots.width).product == product:
+                self.lots.move(other, after)
+                after += 1
+
     def _join_its_kind(self, lot: int) -> bool:
         other = self._of_its_kind(lot)
         if other < 0:
@@ -86,12 +106,13 @@ class Moves(TableMemory):
 
     def _hasten(self, lot: int, product: int) -> bool:
         """Moves forward a lot that makes the product, the next one from `lot` on."""
-        parts = self.lots.count * self.lots.width
+        first, width = self.lots.settled, self.lots.width
+        parts = (self.lots.count - first) * width
         for offset in range(parts if product >= 0 else 0):
-            index = (lot * self.lots.width + offset) % parts
+            index = first * width + ((lot - first) * width + offset) % parts
             if self.lots.parts[index].route >= 0 and self._route(index).product == product:
-                lot = index // self.lots.width
-                self.lots.move(lot, self.below(lot + 1))
+                lot = index // width
+                self.lots.move(lot, first + self.below(lot + 1 - first))
                 return True
         return False
 
@@ -128,15 +149,34 @@ class Moves(TableMemory):
         back = self._any_pack(other)
         if not self._pour(index, other, amount):
             return False
-        if back != other * self.lots.width and not (self._fits(lot) and self._fits(other)):
+        if back != other * self.lots.width and not (
+            (self._is_empty(lot) or self._fits(lot)) and self._fits(other)
+        ):
             amount = min(drawn / self._route(back).draws, self.lots.parts[back].amount)
             if not self._pour(back, lot, amount):
                 return False
         return self._fits(other) and self._fits_or_goes(lot)
 
+    def _merge(self, lot: int) -> bool:
+        """All its packs go to a lot of its kind, which then has the turn of either, or one between."""
+        other = self._of_its_kind(lot)
+        if other < 0:
+            return False
+        while not self._is_empty(lot):
+            index = lot * self.lots.width + self.lots.part_count(lot) - 1
+            if not self._pour(index, other, self.lots.parts[index].amount):
+                return False
+        if not self._fits(other):
+            return False
+        first, distance = min(lot, other), max(lot - other, other - lot)
+        self.lots.remove(lot)
+        to = first + (self.below(distance) if self.below(2) else 0)
+        self.lots.move(other - (1 if other > lot else 0), to)
+        return True
+
     def _split(self, lot: int) -> bool:
         index = self._any_pack(lot)
-        if self.lots.count == self.lots.most_lots:
+        if self.lots.count + self.left_out == self.lots.most_lots:
             return False
         new = self.lots.append()
         self.lots.parts[new * self.lots.width] = Portion(self.lots.parts[lot * self.lots.width].route, 0, 0)
@@ -206,9 +246,12 @@ class Moves(TableMemory):
         part = self.lots.parts[index]
         self.lots.parts[index] = Portion(part.route, part.amount + amount, part.units)
 
-    def _fits_or_goes(self, lot: int) -> bool:
+    def _is_empty(self, lot: int) -> bool:
         first = lot * self.lots.width
-        if self.lots.parts[first].amount * GRAINS < 1 and not self._route(first).fixed:
+        return self.lots.parts[first].amount * GRAINS < 1 and not self._route(first).fixed
+
+    def _fits_or_goes(self, lot: int) -> bool:
+        if self._is_empty(lot):
             self.lots.remove(lot)
             return True
         return self._fits(lot)
@@ -234,7 +277,7 @@ class Moves(TableMemory):
         product, found = self._route(lot * self.lots.width).product, -1
         direction = 1 if self.below(2) else -1
         other = lot + direction
-        while 0 <= other < self.lots.count:
+        while self.lots.settled <= other < self.lots.count:
             if self._route(other * self.lots.width).product == product:
                 found = other
                 if self.below(3):

@@ -11,7 +11,7 @@ cdef class Placer(TableMemory):
     cdef LotPlacer _lot
     cdef OrderBook book
     cdef LotList _placed
-    cdef bint _is_priced
+    cdef bint _is_priced, covers_all
     cdef Rates _rates
     cdef double _holding
     cdef Int _most_pulls, _most_batches, _stays, late_product

@@ -46,6 +46,7 @@ class Placer(TableMemory):
         self._before_lot[0] = Mark(0, 0, 0, 0, 0, 0, 0, 0, 0)
         self._placed = LotList(tables.most_lots, tables.width)
         self._stays = -1  # the batch of the listed lot that is never drawn empty
+        self.covers_all = True  # else orders may be left for lots that are not in the list
         self.late_product = -1  # of one of the orders that were late in the last list
         self.batches_placed = 0  # in all lists so far
 
@@ -121,7 +122,7 @@ class Placer(TableMemory):
         service, rates = self.book.service(), self._rates
         if is_whole:
             self.late_product = service.late_product
-            if service.short:
+            if service.short and self.covers_all:
                 return Score(0, FAR, 0, 0, 0, 0, FAR)
         lateness, costs = done.delays + service.lateness, 0.0
         if self._is_priced:

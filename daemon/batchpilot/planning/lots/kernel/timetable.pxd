@@ -8,7 +8,7 @@ from batchpilot.planning.lots.kernel.rows cimport *
 @cython.final
 cdef class Timetable(TableMemory):
     cdef WorkingHours _hours
-    cdef Int _unit_count, _squarings, edits
+    cdef Int _unit_count, _squarings, _look_back, edits
     cdef Vessel* _vessels
     cdef Mode* _modes
     cdef Int* _changeovers

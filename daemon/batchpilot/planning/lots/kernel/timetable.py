@@ -28,7 +28,7 @@ class Timetable(TableMemory):
         TableMemory.__init__(self)
         self._hours = hours
         self._vessels, self._modes = self._hours.vessels, self._hours.modes
-        self._squarings = PLACER.squarings
+        self._squarings, self._look_back = PLACER.squarings, PLACER.look_back
         self._unit_count = len(tables.plant.unit_names)
         self._changeovers: list[int] = cython.cast("Int*", self.table("Int", tables.vessels.changeovers))
         places = max([vessel.end_booking for vessel in tables.vessels.rows])
@@ -67,6 +67,7 @@ class Timetable(TableMemory):
         vessel, ready, lead = self._modes[mode].vessel, request.first_start, request.lead
         length, end = max(1, request.duration + self._modes[mode].unload_time), self._end[vessel]
         first = self._first_booking_from(vessel, max(ready + length, request.keep, request.clear + 1))
+        first = max(first, end - self._look_back)
         for place in range(first, end + 1 if end < self._vessels[vessel].end_booking else first):
             start = max(ready, self._free_from(mode, place) + lead)
             if start > request.last_start:
