@@ -11,7 +11,7 @@ from batchpilot.model.check import violations
 from batchpilot.model.commands import Explain
 from batchpilot.model.problem import Plan
 from batchpilot.model.times import Span, format_instant
-from tests.execution.rig import Rig
+from tests.execution.rig import Rig, line
 from tests.support.small_plants import at, batch
 from tests.support.small_sites import brewhouse, cellar, one_unit, paint_shop, planned, swing, through
 
@@ -207,6 +207,14 @@ def test_a_tank_that_is_given_a_second_material_is_written_off():
     assert rig.schedule.to_discard_in == {"ale": {"T2": 10}, "stout": {"T2": 5}}
     rig.send("stock_discarded", tank="T2")
     assert tank(rig, "T2")[1:] == (None, 0)
+
+
+def test_a_start_on_a_lot_that_was_written_off_is_traced_to_it():
+    rig = Rig(line({"capacity": 10, "shelf_life": 1}), 10, answering=True)
+    run(rig, "Mix-1", 2)
+    rig.report("unloaded", "Mix-1")
+    rig.until(3.5)
+    assert [(x.maker, x.quantity) for x in rig.report("started", "Cook-1").takings] == [("Mix-1", 10)]
 
 
 def test_a_route_that_cannot_be_is_refused_with_nothing_changed():

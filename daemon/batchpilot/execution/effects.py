@@ -50,4 +50,5 @@ class Effects:
     rejected: str | None = None  # why the message was not taken in
     requests: list[PlanRequest] = field(default_factory=list)
     ended: list[Operation] = field(default_factory=list)  # done or lost
+    corrected: list[Operation] = field(default_factory=list)  # by a report that came after their end
     takings: list[Taking] = field(default_factory=list)

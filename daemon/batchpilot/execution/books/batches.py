@@ -186,6 +186,7 @@ class BatchBook(OpenBatches):
             batch.op = replace(batch.op, targets=fitted(batch.op.targets, batch.left))
         else:
             self.ended[name] = replace(self.ended[name], outputs=self.ended[name].outputs | amounts)
+            self.context.effects.corrected.append(self.ended[name])
 
     def follow(self, batch: Batch, planned: Operation) -> None:
         """Takes over what the plan dumps of it, and where the rest goes."""
@@ -252,6 +253,7 @@ class BatchBook(OpenBatches):
         """A batch that was cut short had been unloaded after all."""
         self.cut_short.remove(name)
         self.ended[name] = replace(self.ended[name], status="done")
+        self.context.effects.corrected.append(self.ended[name])
         self._add_outputs(self.ended[name], self.context.now)
 
     def withdraw(self, batch: Batch, cause: str | None, *, lapses: bool = False) -> None:

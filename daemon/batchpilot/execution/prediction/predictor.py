@@ -51,7 +51,7 @@ class Prediction:
         happened, plant = progress.baseline.happened, books.context.plant
         out = {*happened.get("unload", ()), *(n for n, b in batches.items() if b.op.status == "unloading")}
         begun = [("start", name) for name in (*batches, *happened.get("start", ()))]
-        begun += [("unload", name) for name in out] if plant.tanks else []
+        begun += [("unload", n) for n, b in batches.items() if plant.tanks and b.op.status == "unloading"]
         network.begun = {step for node in begun if (step := steps.step_of.get(node)) is not None}
         for name in batches.keys() & steps.operations.keys():
             batch, own = batches[name], steps.operations[name]

@@ -9,7 +9,9 @@ from batchpilot.execution.books.units import Claim
 from batchpilot.execution.context import Context
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.replanning.requests import Requests
+from batchpilot.model.lots import take
 from batchpilot.model.operations import Lot, Operation
+from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import BOOKED
 
 
@@ -108,8 +110,10 @@ class CatchUp:
             self.context.material(material_in(name)),
         )
         gone = -self.books.gauges.explain(name, -quantity, dated)
-        since_expired = sum(lot.quantity for lot in meant if stock.last_use(lot) < self.context.now)
-        gone += stock.take_spoiled(name, min(since_expired, quantity - gone))
+        expired = [lot for lot in meant if stock.last_use(lot) < self.context.now]
+        since_expired = sum(lot.quantity for lot in expired)
+        gone += (spoiled := stock.take_spoiled(name, min(since_expired, quantity - gone)))
+        self.context.record_takings(take(expired, spoiled, NEVER)[0], time, operation=op.id)
         self._infer_supply(op, name, quantity - gone, time, as_planned=not meant)
         if (short := quantity - gone - stock.booked(name)) <= BOOKED:
             return gone, any(stock.last_use(lot) < time for lot in meant)
