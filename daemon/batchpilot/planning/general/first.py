@@ -72,7 +72,7 @@ class _Search:
     ) -> FirstGroups | None:
         built = None
         for _ in range(number):
-            wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.random()
+            wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.uniform(0.3, 1)
             style = Style.drawn(self.rng, wildness) if self._tried else Style(self.rng)
             style.is_faithful, style.may_dispose = self._has_plan and self._tried % 3 == 0, may_dispose
             self._tried += 1

@@ -41,12 +41,13 @@ class GeneralParameters:
     # first attempt's. Short attempts escape a bad beginning, and long ones get past a hard end.
     setbacks: tuple[int, ...] = (20, 6, 6, 12, 40)
     poolings: tuple[float, ...] = (3 * DAY, 0, DAY, 7 * DAY, math.inf, math.inf, math.inf, math.inf)
+    few_orders: int = 20  # up to so many are balanced all together if a feed is limited
     tidinesses: tuple[float, ...] = (0, 0.3, 1, 3, 10)
     habit_rates: tuple[float, ...] = (0, 0, 0.3, 1)
     retry_rate: float = 0.2
     lone_price: float = 2  # in place of the sooner_price
     least_kept: float = 0.15  # of a taker's full batch, that may be left in a unit
-    wildness_step: float = 0.2  # by which each attempt may be wilder than the last
+    wildness_step: float = 0.3  # by which each attempt may be wilder than the last
     attempts: int = 6  # in each round, with no concession
     rounds: int = 40
     seconds_for_each_batch: float = 3e-3  # in an attempt that goes well

@@ -103,6 +103,8 @@ class Rest(Balance):
         """Those that are made for now. One that would hold a batch back waits for a later one."""
         problem, pooling, found = self.scope.problem, self.style.pooling, defaultdict(list)
         orders = [order for name in self.section.materials for order in self.state.orders.get(name, ())]
+        if len(orders) <= GENERAL.few_orders and self.section.has_limited_feed:
+            pooling = math.inf  # or the early orders might use it up
         due = min((order.due or NEVER for order in orders), default=NEVER)
 
         def release(order: Order) -> int:

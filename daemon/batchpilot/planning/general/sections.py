@@ -43,6 +43,13 @@ class Section:
         return fmean([mode.usual_time for mode in modes] or [1])
 
     @cached_property
+    def has_limited_feed(self) -> bool:
+        scope = self.scope
+        return any(
+            scope.consumers[m] and scope.producers[m] == scope.returns.get(m, []) for m in self.materials
+        )
+
+    @cached_property
     def usual(self) -> dict[str, float]:
         """By material, about what one batch moves."""
         scope, found = self.scope, {}

@@ -48,6 +48,7 @@ class _End(NamedTuple):
     amount: Terms
     most: float
     is_timed: bool
+    overlaps_load: bool = False  # it gives while it still takes
 
 
 class _Route(NamedTuple):
@@ -84,6 +85,8 @@ def next_group(
     for group in failed:
         model.avoid(group)
     values = dived(model, model.choices, model.counts, budget)
+    if values and model.drops_crumbs(values):
+        values = dived(model, model.choices, model.counts, budget) or values
     return None if values is None else (model.group(values), model.wanted(values))
 
 
@@ -157,11 +160,23 @@ class _Sizing(Rest):
         shipped = (flow for flow in draws[_SHIPPING] if self.scope.consumers[flow.material])
         return Group(tuple(batches), tuple(unloads), tuple(shipped))
 
+    def drops_crumbs(self, values: list[float]) -> bool:
+        """Rules out the batches that rounding has left with next to nothing. False if there are none."""
+        chosen = [each for each in self._batches if values[each.number] > 0.5]
+        crumbs = [each for each in chosen if values[each.total] < 1.01 * GENERAL.least_batch * each.way.most]
+        for each in crumbs:
+            self.bounds[each.number] = (0, 0)
+        return bool(crumbs and chosen[1:])
+
     def avoid(self, group: Group) -> None:
         """At a price, as the same batches may do in other sizes."""
         ways = {(batch.op.task, batch.op.unit) for batch in group.batches}
         chosen = [each.number for each in self._batches if each.way[:2] in ways]
         chosen += [self._openings[flow[:2]] for flow in group.fills if flow[:2] in self._openings]
+        filled = {flow[:2] for flow in group.fills}
+        for pool in (pool for pool in self._pools if pool.place and (pool.material, pool.place) in filled):
+            for end, [(variable, _)] in pool.fills:
+                self.costs[variable] += 2 * self.style.noise() / (end.most or 1)
         self.prefer_at_most([(n, 1) for n in chosen], len(chosen) - 1, GENERAL.repeat_price)
 
     def _operation(
@@ -343,7 +358,10 @@ class _Sizing(Rest):
                     drawn_down.append((kept, 100 / (most or 1)))
                 else:
                     self.require([*amount, (stays, most)], high=most)
-            self._givers[name].append(_End(key, turn, amount, most, bool(spec.unload_time_on(key[1]))))
+            overlaps = self.plant.flows_throughout(*key) and bool(spec.load_time_on(key[1]))
+            self._givers[name].append(
+                _End(key, turn, amount, most, bool(spec.unload_time_on(key[1])), overlaps)
+            )
         if stays is not None:
             self.require([*drawn_down, (stays, -1)], low=0)
 
@@ -362,15 +380,16 @@ class _Sizing(Rest):
             share = (
                 style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
             )
-            filled = (share or 1) * wanted.size
+            largest = max((each.way.most for each in own), default=0)
+            filled = min(wanted.size, max((share or 1) * wanted.size, GENERAL.least_seed * largest))
             self.prefer_at_most(
                 [(each.total, -1) for each in own], -filled, GENERAL.small_seed_price / filled
             )
             for each in own if share else ():
-                self.prefer_at_most([(each.total, 1)], share * wanted.size, 4 / each.way.most)
+                self.prefer_at_most([(each.total, 1)], filled, 4 / each.way.most)
 
     def _is_pressed(self) -> bool:
-        """Whether the seed would empty a unit, or take what has been trouble, which is worth a small batch."""
+        """Whether the seed would empty a unit or take what has been trouble, which is worth any batch."""
         return any(
             any(name in held.left for held in self.held.values())
             or (name in self._wary and self.stock[name] > TOLERANCE)
@@ -455,6 +474,7 @@ class _Sizing(Rest):
                 self._add_stay(tank, name, 0).fills = fills
             for routes in [fills] if spec.top_up and fills else [[route] for route in fills]:
                 opened.append((chosen := self._choice(price), 1))
+                self._await_draws(present, routes, chosen)
                 self._openings[name, tank] = chosen
                 for end, amount in routes:
                     self.require(
@@ -465,6 +485,15 @@ class _Sizing(Rest):
             self.require(opened, high=1)
         if opened and present:
             present.ousted_by = opened
+
+    def _await_draws(self, present: _Pool | None, fills: list[_Route], opening: int) -> None:
+        """The tank is empty before these flow in, so it gives nothing to what comes only after them."""
+        first = min(
+            end.turn - self.plant.flows_throughout(*end.key) if end.key[0] else math.inf for end, _ in fills
+        )
+        for end, amount in present.draws if present else ():
+            if end.turn > first:
+                self.require([*amount, (opening, end.most)], high=end.most)
 
     def _add_stay(self, tank: str, name: str, level: float) -> _Pool:
         pool = _Pool(name, tank, level, self.plant.tanks[tank].capacity)
@@ -484,7 +513,8 @@ class _Sizing(Rest):
     def _keep_within(self, pool: _Pool) -> None:
         """No draw comes before its fill, and all fits the tank. What flows in one instant may be netted."""
         name, is_product = pool.material, not self.scope.consumers[pool.material]
-        if ordered := self.state.ordered(name):
+        ordered = self.state.ordered(name)
+        if ordered and (is_product or ordered > pool.capacity or self.style.has("early shipping")):
             shipped = self.variable(ordered, cost=0 if is_product else 1 / self.section.usual[name])
             self.ships_early(name, shipped)
             pool.draws.append(_Route(_End(_SHIPPING, len(self._batches), [], ordered, False), [(shipped, 1)]))
@@ -518,7 +548,7 @@ class _Sizing(Rest):
                 and (end.is_timed or not can_net)
                 and not (self._nets and self.style.is_retry)
             ):
-                self.require(self._change(pool, end.turn, end.turn), high=room)
+                self.require(self._change(pool, end.turn, end.turn - end.overlaps_load), high=room)
 
     def _change(self, pool: _Pool, fills_to: float, draws_to: float) -> Terms:
         return [

@@ -21,6 +21,7 @@ Habit = Literal[
     "odd sizes",
     "scraps",  # tiny batches, and leftovers that only a shared taker can use
     "netting",
+    "early shipping",  # of an intermediate, to make room
     "early cleaning",
     "needless batches",
     "lone batches",  # no group larger than it must be
