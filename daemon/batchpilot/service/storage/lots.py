@@ -82,7 +82,7 @@ class LotRecorder:
             places = ", ?" * len(_FIELDS)
             self._write(f"INSERT INTO takings (position, {_COLUMNS}) VALUES (?{places})", position, *values)
             self._write("UPDATE batches SET unused = unused - ? WHERE id = ?", taking.quantity, taking.maker)
-        for op in effects.ended:
+        for op in (*effects.ended, *effects.corrected):
             made = sum(map(op.kept, op.outputs)) if op.status == "done" else 0
             self._write(
                 "REPLACE INTO batches SELECT ?, ?, ?, ? - total(quantity), ? FROM takings WHERE maker = ?",
