@@ -52,6 +52,16 @@ class Bindings:
                     yield binding
 
 
+def check_tank_tags(bindings: Collection[Binding]) -> None:
+    """Across all sources. A material and a shared tank may have the same name."""
+    told = Counter((binding.tag.kind, binding.subject, bool(binding.tag.tank)) for binding in bindings)
+    for (kind, subject, _), count in told.items():
+        if count > 1 and kind != "state":
+            raise InputError(f"gateways: two tags give the {kind} of {subject}; keep one")
+        if kind == "contents" and ("level", subject, True) not in told:
+            raise InputError(f"gateways: a tag gives the contents of {subject}, but none its level")
+
+
 def _selected(tag: Tag, reading: Reading) -> bool:
     return all(spelt(pick(reading.labels, path)) == spelt(wanted) for path, wanted in tag.where.items())
 

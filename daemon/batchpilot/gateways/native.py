@@ -142,7 +142,7 @@ def _respelt_value(field: str, value: Any, plant: Plant | None) -> Any:
             return resolve(value, plant.materials)
         case "operation", str() if plant:
             return resolve_operation(value, plant.tasks)
-        case "outputs", dict() if plant and len(value) <= len(plant.materials):
+        case "outputs", dict() if plant:
             return _resolved(value, "material", plant.materials)
         case "from" | "to", _:
             return _routes(value, plant) or None
@@ -152,27 +152,31 @@ def _respelt_value(field: str, value: Any, plant: Plant | None) -> Any:
 def _routes(value: object, plant: Plant | None) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f'expected a tank for each material, as {{"Lager": "BBT2"}}, not {quoted(value)}')
-    routes = {material: tanks for material, tanks in value.items() if tanks not in (None, "", {})}
-    for material, tanks in routes.items():
-        if isinstance(tanks, list | bool):
-            raise InputError(f"{quoted(material)}: expected a tank, or amounts by tank, not {quoted(tanks)}")
-        if isinstance(tanks, dict):
-            try:
-                routes[material] = tanks = _AMOUNTS.validate_python(tanks)
-            except ValidationError as error:
-                raise InputError(f"{quoted(material)}: {_cause(error.errors()[0], skip=0)}") from None
-        if plant and isinstance(tanks, str):
-            routes[material] = resolve(tanks, plant.vessel_names)
-        elif plant and isinstance(tanks, dict) and len(tanks) <= len(plant.vessel_names):
-            routes[material] = _resolved(tanks, "tank", plant.vessel_names)
-    return (
-        _resolved(routes, "material", plant.materials)
-        if plant and len(routes) <= len(plant.materials)
-        else routes
-    )
+    routes = {}
+    for material, tanks in value.items():
+        try:
+            if tanks not in (None, "", {}):
+                routes[material] = _tanks(tanks, plant.vessel_names if plant else ())
+        except InputError as error:
+            raise InputError(f"{quoted(material)}: {error}") from None
+    return _resolved(routes, "material", plant.materials if plant else ())
+
+
+def _tanks(value: object, known: Collection[str]) -> str | dict[str, float]:
+    """Validated here, since a union would give a cause for each of its members."""
+    try:
+        if isinstance(value, dict):
+            return _resolved(_AMOUNTS.validate_python(value), "tank", known)
+        return resolve(_NAME.validate_python(value), known)
+    except ValidationError as error:
+        if isinstance(value, dict):
+            raise InputError(_cause(error.errors()[0], skip=0)) from None
+        raise InputError(f"expected a tank, or amounts by tank, not {quoted(value)}") from None
 
 
 def _resolved(table: dict[str, Any], kind: str, known: Collection[str]) -> dict[str, Any]:
+    if len(table) > len(known):
+        return table  # it is bound to be refused, and may be huge
     result = {resolve(name, known): value for name, value in table.items()}
     if len(result) < len(table):
         raise InputError(f"a {kind} is given twice")

@@ -1,6 +1,5 @@
 """Gateways' own messages in, events out. No I/O and no clock."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,7 +7,7 @@ from pydantic import ValidationError
 
 from batchpilot.gateways import formats
 from batchpilot.gateways.batches import START, UNLOAD, UnitMemory
-from batchpilot.gateways.bindings import Binding, Bindings
+from batchpilot.gateways.bindings import Binding, Bindings, check_tank_tags
 from batchpilot.gateways.formats import LocalClock
 from batchpilot.gateways.levels import Gauge, TankMemory
 from batchpilot.gateways.memory import EARLIEST_REAL_TIME, Memory, TagMemory
@@ -53,9 +52,9 @@ class Translator:
             for index, source in enumerate(settings.sparkplug.sources if settings.sparkplug else ())
         ]
         self.bindings = [each for _, bindings in [*self._sources, *self._nodes] for each in bindings.all]
+        check_tank_tags(self.bindings)
         self._gauges = [binding.gauge for binding in self.bindings if binding.gauge]
         self._shared = {gauge.subject: gauge for gauge in self._gauges if gauge.is_shared}
-        self._check_tanks()
         self._adopt(Memory())
 
     @property
@@ -127,16 +126,6 @@ class Translator:
             raise InputError(
                 f"the stored state of the tags cannot be read: {error.errors()[0]['msg']}"
             ) from None
-
-    def _check_tanks(self) -> None:
-        told = Counter(
-            (b.tag.kind, b.subject, b.tag.tank is None) for b in self.bindings if b.tag.kind != "state"
-        )
-        for (kind, subject, _), count in told.items():
-            if count > 1:
-                raise InputError(f"gateways: two tags give the {kind} of {subject}; keep one")
-            if kind == "contents" and subject not in self._shared:
-                raise InputError(f"gateways: a tag gives the contents of {subject}, but none its level")
 
     def _tank(self, gauge: Gauge) -> TankMemory:
         return (self._memory.shared_tanks if gauge.is_shared else self._memory.tanks)[gauge.subject]

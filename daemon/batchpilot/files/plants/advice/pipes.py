@@ -26,19 +26,17 @@ def _steps(plant: Plant) -> Advice:
             givers[name], takers[name] = made_in, used_in
     for place, task, unit in modes(plant):
         for name in filter(givers.get, task.inputs):
-            if any(plant.can_pass(name, giver, unit) for giver in givers[name]):
-                continue
-            if plant.materials[name].same_unit:
-                yield place, f"{name} stays in the unit that made it, and no task makes it here"
-            else:
-                yield place, f"no pipe brings {name} here from {any_of(givers[name])}"
+            if not any(plant.can_pass(name, giver, unit) for giver in givers[name]):
+                no_pipe = f"no pipe brings {name} here from {any_of(givers[name])}"
+                yield place, _stays(name, "makes") if plant.materials[name].same_unit else no_pipe
         for name in filter(takers.get, task.outputs):
-            if any(plant.can_pass(name, unit, taker) for taker in takers[name]):
-                continue
-            if plant.materials[name].same_unit:
-                yield place, f"{name} stays in the unit that made it, and no task takes it here"
-            else:
-                yield place, f"no pipe takes {name} from here to {any_of(takers[name])}"
+            if not any(plant.can_pass(name, unit, taker) for taker in takers[name]):
+                no_pipe = f"no pipe takes {name} from here to {any_of(takers[name])}"
+                yield place, _stays(name, "takes") if plant.materials[name].same_unit else no_pipe
+
+
+def _stays(material: str, verb: str) -> str:
+    return f"{material} stays in the unit that made it, and no task {verb} it here"
 
 
 def _tanks(plant: Plant) -> Advice:
