@@ -10,7 +10,7 @@ from batchpilot.model.commands import Command, Reply
 from batchpilot.model.events import Event
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
-from batchpilot.model.schedule import Alert, Forecast, Schedule, UnitView
+from batchpilot.model.schedule import Alert, Forecast, Schedule, TankView, UnitView
 from batchpilot.service.bus.wire import Rejection, Status
 from batchpilot.service.settings import Settings
 
@@ -23,6 +23,7 @@ _READ = {"plant": Plant, "orders": list[Order], "config": Settings, "event": Eve
 _WRITTEN = {
     "schedule": Schedule,
     "unit": UnitView,
+    "tank": TankView,
     "forecast": Forecast,
     "status": Status,
     "alert": Alert,
@@ -33,6 +34,7 @@ _PARAMETERS = {
     "plant": "The plant's name. The setting `prefix` replaces all of batchpilot/{plant}.",
     "sender": "The sender's choice: any number of levels, or none.",
     "unit": "The unit's name, with / + # % and $ percent-encoded.",
+    "tank": "The shared tank's name, with / + # % and $ percent-encoded.",
     "id": "The command's id, with / + # % and $ percent-encoded.",
 }
 
@@ -51,6 +53,7 @@ TOPICS = (
     Topic("reply/{id}", "send", "reply", "The answer to one command."),
     Topic("schedule", "send", "schedule", "The schedule in force.", retained=True),
     Topic("unit/{unit}", "send", "unit", "What a unit does now and next.", retained=True),
+    Topic("tank/{tank}", "send", "tank", "What a shared tank holds, and what is next.", retained=True),
     Topic("forecast", "send", "forecast", "When the orders are likely to be done.", retained=True),
     Topic("status", "send", "status", "The daemon's heartbeat, and its last will.", retained=True),
     Topic("alerts", "send", "alert", "What needs a person."),

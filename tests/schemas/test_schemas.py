@@ -7,9 +7,10 @@ from jsonschema import Draft7Validator
 
 from batchpilot.cli.main import main
 from batchpilot.examples import EXAMPLES, example_folder
+from batchpilot.model.schedule import TankView
 from batchpilot.service.bus.topics import Topics
 from schemas.generate import FOLDER, TOPICS, generated
-from tests.files.samples import PLANT
+from tests.files.samples import PLANT, ROUTED
 from tests.support.broker import Mosquitto
 from tests.support.daemon import PREFIX, DaemonProcess
 
@@ -58,6 +59,17 @@ def test_a_plant_with_every_key_fits(tmp_path):
     assert faults("plant", json.loads((tmp_path / "plant.json").read_text())) == []
 
 
+def test_routes_and_shared_tanks_fit():
+    schedule = json.loads(ROUTED.model_dump_json())
+    assert faults("schedule", schedule) == []
+    schedule["operations"][1]["to"] = {"Lager": "BBT1"}
+    assert faults("schedule", schedule)
+    tank = TankView(
+        tank="BBT1", revision=1, state="empty", instruction="", capacity=6, next=ROUTED.operations[1]
+    )
+    assert faults("tank", json.loads(tank.model_dump_json())) == []
+
+
 def test_the_starter_and_its_plan_fit(tmp_path):
     run("init", tmp_path)
     assert faults("config", tomllib.loads((tmp_path / "config.toml").read_text())) == []
@@ -93,7 +105,7 @@ def test_all_that_a_daemon_publishes_fits(tmp_path):
         daemon.send("no_such_event")
         daemon.listener.publish(f"{PREFIX}/command/test", {"id": "c1", "type": "pause"})
         for topic in TOPICS:
-            if topic.action == "send":
+            if topic.action == "send" and topic.payload != "tank":  # this plant has none
                 address = topic.address.format(unit="Mixer", id="c1")
                 daemon.wait(address)
                 for message in daemon.all(address):
