@@ -98,7 +98,7 @@ def test_what_is_drawn_down_cannot_be_ordered(read, refusal):
 
 
 def test_the_plants_names_settle_a_code_page(read, plant):
-    plant = plant.changed(materials={"Краска": Material(initial=5)}, tasks={}, deliveries=())
+    plant = plant.changed(materials={"Краска": Material(initial=5)}, tasks={}, units={}, deliveries=())
     (order,) = read("id,material,quantity\nЯщик,Краска,5".encode("cp1251"), plant=plant)
     assert (order.id, order.material) == ("Ящик", "Краска")
 
