@@ -244,6 +244,16 @@ def test_maintenance_of_a_tank_holds_back_its_filling():
     )
 
 
+def test_an_unload_that_is_not_made_lapses_before_the_maintenance_of_its_tank():
+    problem = one_unit(tanks={"T1": {"capacity": 10, "materials": ["x"]}})
+    rig = following(problem, planned(problem, batch(problem, "make-1", "A", 0, targets={"x": {"T1": 10}})))
+    run(rig, "make-1", 2)
+    rig.command("add_maintenance", unit="T1", start=at(5), end=at(6))
+    assert rig.controller.unit_view("A").valid_until == at(5) - 1
+    rig.until(5)
+    assert (rig.status("make-1"), rig.kinds()[-1]) == ("holding", "release_withdrawn")
+
+
 def test_a_delay_brings_the_periodic_cleaning_forward():
     problem = one_unit(quantity=20, units={"A": {"clean_every": {"time": 4.5, "duration": 1}}})
     rig = following(

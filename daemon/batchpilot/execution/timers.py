@@ -63,6 +63,8 @@ class Timers:
         books, now, progress = self.books, self.context.now, self.plan.progress
         for batch in books.batches.open.values():
             yield from (due for due, _ in self._warnings(batch))
+            if batch.op.status == "unloading" and batch.op.targets:
+                yield validity(books, batch)[0] + 1
             if batch.loaded_by:
                 yield batch.loaded_by
             if batch.empty_by and batch.op.status == "unloading" and self.context.policy.assume_transfers:
@@ -122,6 +124,9 @@ class Timers:
         elif op.status in ("released", "unloading") and (tank := lost_tank(self.books, batch)):
             batches.withdraw(batch, f"{tank} holds something else", lapses=True)
             self.requests.need_repair(f"{op.id} has lost its tank")
+        elif op.status == "unloading" and op.targets and (limit := validity(self.books, batch))[0] < now:
+            batches.withdraw(batch, limit[1], lapses=True)
+            self.requests.need_repair(f"the unload of {op.id} has lapsed")
 
     def _await_finish(self, batch: Batch) -> None:
         soonest = self.context.now + (batch.remaining or 0)

@@ -1,6 +1,7 @@
 """How long a release stands.
 
-Time never ends a plain unload: had it been made unreported, taking it back would show room that is gone.
+Only the maintenance of its tank ends a plain unload. Had it been made unreported, taking it back would show
+room that is gone.
 """
 
 from collections.abc import Iterator
@@ -17,21 +18,33 @@ from batchpilot.network.rules import Handling
 def validity(books: Books, batch: Batch) -> tuple[int, str]:
     """The last instant for the batch's transfer, or NEVER, and what is wrong after it."""
     transfer, limits = books.batches.transfer_of(batch), [(NEVER, "")]
-    if not books.batches.can_lapse(batch) or all(each.op.status != "released" for each in transfer):
+    if not books.batches.can_lapse(batch):
         return limits[0]
-    for each in transfer:
+    limits += (limit for each in transfer for limit in _tanks_close(books, each))
+    for each in transfer if any(each.op.status == "released" for each in transfer) else ():
         op = each.op
         handling = Handling(op.unit, op.task, each.duration) if op.status == "released" else Handling(op.unit)
         last = handling.latest(books.units.calendar, each.since)
         limits.append((last, f"it is too late for the shift or the maintenance of {op.unit}"))
         limits += [(books.stock.last_use(lot), f"its {lot.material} has expired") for lot in each.drawn]
         limits += _crews_leave(books, each) if op.status == "released" else ()
-        for vessel in each.fills if op.status == "released" else ():
-            if outage := books.units.calendar.outage_during(vessel, each.since, NEVER):
-                limits.append(
-                    (outage.start - each.duration, f"it is too late for the maintenance of {vessel}")
-                )
     return min(limits)
+
+
+def _tanks_close(books: Books, batch: Batch) -> Iterator[tuple[int, str]]:
+    """A flow has to end before the maintenance of what it goes into."""
+    op = batch.op
+    if op.status == "released":
+        vessels, length = list(batch.fills), batch.duration
+    elif op.status == "unloading" and not batch.fills:
+        vessels = [tank for parts in batch.published.targets.values() for tank in parts]
+        length = max(1, books.context.plant.unload_lag(op.task, op.unit))
+    else:
+        return
+    for vessel in vessels:
+        outage = books.units.calendar.outage_during(vessel, batch.since, NEVER)
+        if outage and not books.units[vessel].repair:  # a failure has its own rules
+            yield outage.start - length, f"it is too late for the maintenance of {vessel}"
 
 
 def _crews_leave(books: Books, batch: Batch) -> Iterator[tuple[int, str]]:
