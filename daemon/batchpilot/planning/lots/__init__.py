@@ -11,6 +11,7 @@ A lot is one pass down a recipe. A plan is a list of lots, which the placer turn
     tables.py     the problem as the kernel reads it, with level_tables.py and vessel_tables.py
     kernel/       the placer, and the annealing that changes the list
     plans.py      from a placed list to a checked plan
+    concessions.py  what is given up in a running plant
     rule.py       the due-date rule: from a problem to a first checked plan
     search.py     annealing from there, on every core
     sharing.py    how much of the time that gets

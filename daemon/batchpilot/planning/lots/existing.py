@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 from batchpilot.model.flows import loaded
 from batchpilot.model.operations import Lot, Operation
@@ -19,6 +20,20 @@ class Stranded(Unsuited):
 
     def __init__(self, held: Operation | Lot) -> None:
         self.held = held
+
+
+class Shortage(NamedTuple):
+    material: str
+    amount: float
+    products: set[str]  # the ordered ones that need it
+    vessels: list[str]  # on its routes, and down for good
+
+
+class Unmade(Unsuited):
+    """It might be, without some orders."""
+
+    def __init__(self, shortages: list[Shortage]) -> None:
+        self.shortages = shortages
 
 
 class Existing:

@@ -36,7 +36,7 @@ class _PlanInForce:
         self._planned = sorted(problem.previous, key=lambda op: op.start)
         self._ways: dict[str, list[Way]] = defaultdict(list)  # by last task
         for product in (name for family in recipes.families for name in family):
-            for way in recipes.ways(product):
+            for way in recipes.all_ways(product):
                 self._ways[way.last.stages[-1].task].append(way)
         self._givers: list[tuple[Operation | Lot, str, float]] = [
             *(

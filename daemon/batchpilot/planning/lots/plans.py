@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from batchpilot.model.check import violations
 from batchpilot.model.operations import Lot, Operation, Routes
-from batchpilot.model.plant import Share, share_range
+from batchpilot.model.plant import Share, middle_amounts
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.times import Span
 from batchpilot.model.tolerances import DUST
@@ -80,7 +80,7 @@ def _cleaning(now: int, slot: Gap) -> Span:
 
 
 def _amounts(side: dict[str, Share], size: float) -> dict[str, float]:
-    return {name: round(share_range(share)[0] * size, 9) for name, share in side.items()}
+    return {name: round(amount, 9) for name, amount in middle_amounts(side, size).items()}
 
 
 def _with_raw_materials(tables: Tables, operations: list[Operation]) -> Iterator[Operation]:

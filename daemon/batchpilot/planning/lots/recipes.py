@@ -8,20 +8,20 @@ material on.
 If a linked material has a tank or is drawn down, the chain is cut at the last such one into a *bulk* route
 and a *pack* route, and one lot of bulk may feed several packs.
 
-A task is of no use here if it has a flexible split, more than one linked input or output, or a by-product
-that needs a shared tank.
+A task is of no use here if it has more than one linked input or output, or a by-product that needs a shared
+tank. A flexible split is taken at its middle, but only where the planners that choose splits cannot run.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from batchpilot.model.operations import Lot, Operation
-from batchpilot.model.plant import Mode, Share, is_flexible, share_range
+from batchpilot.model.plant import Mode, Share, is_flexible, middle_amounts
 from batchpilot.model.shifts import merged, open_spans
 from batchpilot.model.times import DAY, NEVER, Span
 from batchpilot.model.tolerances import DUST
@@ -87,16 +87,35 @@ class Recipes:
         }
         if self.linked & scope.demand.keys():
             raise Unsuited
-        self._routes: dict[Chain, Route] = {}
+        self._routes: dict[tuple[Chain, str], Route] = {}
         self._ways: dict[str, list[Way]] = {}
+        self._unusable: dict[str, list[Way]] = {}
+        self._amounts: dict[int, dict[str, float]] = {}
+        self._from_vessel: dict[tuple[tuple[Stage, ...], str], Sizes] = {}
         self._stretches: dict[object, int] = {}
         self._modes: dict[str, dict[str, Sizes]] = {}
+
+    def all_ways(self, product: str) -> list[Way]:
+        """The usable ones first. Another may still serve what is past its failed vessel."""
+        usable = self.ways(product)
+        return [*usable, *(way for way in self._unusable[product] if self.plant.is_routed)]
+
+    def down_on_the_way(self, product: str) -> list[str]:
+        """The vessels of its unusable ways that are down for good."""
+        calendar, now, plant = self.scope.problem.calendar, self.scope.problem.now, self.plant
+        ways = self.all_ways(product)
+        stages = [stage for way in ways for route in way if route for stage in route.stages]
+        vessels = (
+            v for each in stages for v in (*plant.tasks[each.task].units, *plant.tanks_of[each.passes_on])
+        )
+        return [vessel for vessel in dict.fromkeys(vessels) if calendar.down_for_good(vessel, now)]
 
     def ways(self, product: str) -> list[Way]:
         """The fastest first."""
         if product not in self._ways:
             found = [self._cut(chain) for chain in islice(self._chains(product, ()), RULE.most_routes)]
             usable = [way for way in found if all(route.sizes for route in way if route)]
+            self._unusable[product] = [way for way in found if way not in usable]
             self._ways[product] = sorted(
                 usable, key=lambda way: sum(route.duration / route.sizes[-1][1] for route in way if route)
             )
@@ -108,14 +127,14 @@ class Recipes:
         products = list(self.scope.demand)
         inputs: dict[str, list[str]] = {}
         for product in products:
-            routes = [route for way in self.ways(product) for route in way if route]
+            routes = [route for way in self.all_ways(product) for route in way if route]
             inputs[product] = [name for route in routes for name, change in route.stock.items() if change < 0]
             products += [name for name in dict.fromkeys(inputs[product]) if name not in products]
         family = {product: [product] for product in products}
         first_user: dict[str, str] = {}
         for product in products:
             for stage in (
-                each for way in self.ways(product) for route in way if route for each in route.stages
+                each for way in self.all_ways(product) for route in way if route for each in route.stages
             ):
                 other = first_user.setdefault(stage.passes_on, product)
                 if family[other] is not family[product]:
@@ -136,7 +155,7 @@ class Recipes:
             chain = tuple((stage.task, stage.passes_on) for stage in route.stages)
             passed = [name for _, name in chain]
             if material in passed:
-                rest = self._route(chain[passed.index(material) + 1 :], material, held)
+                rest = replace(self._shared(chain[passed.index(material) + 1 :], material), held=held)
                 return Way(rest, way.last) if route is way.bulk else Way(None, rest)
         return None
 
@@ -161,15 +180,17 @@ class Recipes:
 
     def sizes_from(self, route: Route, vessel: str) -> Sizes:
         """The amounts that a route can make if its source is in this vessel."""
-        return (
-            both(route.sizes, self._piped(route.stages, route.source, vessel))
-            if route.stages
-            else route.sizes
-        )
+        if not route.stages:
+            return route.sizes
+        if (key := (route.stages, vessel)) not in self._from_vessel:
+            self._from_vessel[key] = both(route.sizes, self._piped(route.stages, route.source, vessel))
+        return self._from_vessel[key]
 
     def amounts(self, side: dict[str, Share]) -> dict[str, float]:
         """Of a task's inputs or outputs, those that have to be counted."""
-        return self.scope.limited({name: share_range(share)[0] for name, share in side.items()})
+        if id(side) not in self._amounts:
+            self._amounts[id(side)] = self.scope.limited(middle_amounts(side, 1))
+        return self._amounts[id(side)]
 
     def _largest(self, task: str, unit: str, mode: Mode) -> float:
         rule, spec = self.plant.unit(unit).clean_every, self.plant.tasks[task]
@@ -204,7 +225,8 @@ class Recipes:
             task = self.plant.tasks[name]
             inputs, outputs = self.amounts(task.inputs), self.amounts(task.outputs)
             taken = [each for each in inputs if each in self.linked]
-            if is_flexible(task.inputs) or is_flexible(task.outputs) or name in downstream:
+            splits = is_flexible(task.inputs) or is_flexible(task.outputs)
+            if (splits and not self.plant.is_routed) or name in downstream:
                 continue
             bound = {each for each in outputs if each in self.linked or self.plant.storage[each] == "shared"}
             if material not in outputs or len(taken) > 1 or bound - {material}:
@@ -218,12 +240,13 @@ class Recipes:
             return Way(None, self._shared(chain))
         return Way(self._shared(chain[: tanks[-1]]), self._shared(chain[tanks[-1] :]))
 
-    def _shared(self, chain: Chain) -> Route:
-        if chain not in self._routes:
-            self._routes[chain] = self._route(chain, chain[-1][1])
-        return self._routes[chain]
+    def _shared(self, chain: Chain, first: str = "") -> Route:
+        key = chain, "" if chain else first
+        if key not in self._routes:
+            self._routes[key] = self._route(chain, first)
+        return self._routes[key]
 
-    def _route(self, chain: Chain, first: str, held: Operation | Lot | None = None) -> Route:
+    def _route(self, chain: Chain, first: str) -> Route:
         """An empty chain has the product `first`."""
         stages: list[Stage] = []
         stock: dict[str, float] = {}
@@ -249,39 +272,39 @@ class Recipes:
             )
         product = chain[-1][1] if chain else first
         sizes = both(sizes, self._piped(stages, None, None))
-        return Route(product, tuple(stages), sizes, stock, source, amount, held, duration)
+        return Route(product, tuple(stages), sizes, stock, source, amount, None, duration)
 
     def _piped(self, stages: Sequence[Stage], source: str | None, vessel: str | None) -> Sizes:
         """The amounts for which there are vessels for all stages, each piped to the next."""
         reached: dict[str | None, Sizes] = {vessel: ANY}
         for stage in stages:
-            units = {u: scaled(sizes, 1 / stage.size) for u, sizes in self.batch_sizes(stage.task).items()}
-            reached, source = self._passed(reached, source, units), stage.passes_on
+            units = self.batch_sizes(stage.task)
+            reached, source = self._passed(reached, source, units, stage.size), stage.passes_on
             if self.plant.storage[source] == "shared":
                 made = stage.size * self.amounts(self.plant.tasks[stage.task].outputs)[source]
-                tanks = {tank: scaled(sizes, 1 / made) for tank, sizes in self.tank_sizes(source).items()}
-                reached = self._passed(reached, source, tanks)
-        return either(size for sizes in reached.values() for size in sizes)
+                reached = self._passed(reached, source, self.tank_sizes(source), made)
+        return _any_of(reached.values())
 
     def _passed(
-        self, reached: dict[str | None, Sizes], material: str | None, vessels: dict[str, Sizes]
+        self, reached: dict[str | None, Sizes], material: str | None, vessels: dict[str, Sizes], size: float
     ) -> dict[str | None, Sizes]:
+        """By vessel, the amounts that can come into it. It takes `size` for each unit of amount."""
         plant = self.plant
-        if (
-            material is None
-            or plant.storage[material] == "own"
-            or not (self.is_piped or plant.materials[material].same_unit)
-        ):
-            before = either(size for sizes in reached.values() for size in sizes)
-            return {vessel: both(before, sizes) for vessel, sizes in vessels.items()}
+        is_free = not (material and (self.is_piped or plant.materials[material].same_unit))
         found: dict[str | None, Sizes] = {}
+        alike: dict[tuple[frozenset[Sizes], Sizes], Sizes] = {}
         for vessel, sizes in vessels.items():
-            givers = (
+            givers = frozenset(
                 each
                 for giver, each in reached.items()
-                if not giver or plant.can_pass(material, giver, vessel)
+                if is_free
+                or not (giver and material)
+                or plant.storage[material] == "own"
+                or plant.can_pass(material, giver, vessel)
             )
-            found[vessel] = both(either(size for each in set(givers) for size in each), sizes)
+            if (givers, sizes) not in alike:
+                alike[givers, sizes] = both(_any_of(givers), scaled(sizes, 1 / size))
+            found[vessel] = alike[givers, sizes]
         return found
 
     def _most_at_once(self, material: str) -> float:
@@ -296,3 +319,7 @@ class Recipes:
         waits = any(want.order.earliest for want in self.wants.get(material, ()))
         shipped = material in self.scope.demand and not self.plant.consumers[material] and not waits
         return math.inf if shipped else self.plant.materials[material].tank
+
+
+def _any_of(choices: Iterable[Sizes]) -> Sizes:
+    return either(size for sizes in set(choices) for size in sizes)

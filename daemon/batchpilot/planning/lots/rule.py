@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 from random import Random
 
-from batchpilot.model.cost import cost, price_of_a_ms
-from batchpilot.model.operations import Lot, Operation
+from batchpilot.model.cost import change_price, cost, price_of_a_ms
 from batchpilot.model.problem import Plan, PlanOptions, Problem
+from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.lots.existing import Stranded, Unsuited
+from batchpilot.planning.lots.concessions import without_goods, without_orders
+from batchpilot.planning.lots.existing import Stranded, Unmade, Unsuited
 from batchpilot.planning.lots.kept import KeptLot, kept_lots
 from batchpilot.planning.lots.kernel.lot_list import LotList
 from batchpilot.planning.lots.kernel.placer import Placer
@@ -54,16 +55,13 @@ def first_lots(problem: Problem, budget: Budget, options: PlanOptions | None = N
             # Without routes the other planners are better at saving it.
             if not (plant.is_routed and (problem.live or options.partial)):
                 return None
-            scope = _without(scope, stranded.held)
+            scope = without_goods(scope, stranded.held)
+        except Unmade as unmade:
+            before, scope = scope, without_orders(scope, unmade.shortages)
+            if not options.partial or len(scope.orders) == len(before.orders):
+                return None
         except Unsuited:
             return None
-
-
-def _without(scope: Scope, held: Operation | Lot) -> Scope:
-    if isinstance(held, Operation):
-        return replace(scope, dumped=scope.dumped | {(held.id, name): q for name, q in held.outputs.items()})
-    gone = (lot.id for lot in scope.lots if lot.id == held.id or (held.tank and lot.tank == held.tank))
-    return replace(scope, given_up=replace(scope.given_up, written_off=(*scope.given_up.written_off, *gone)))
 
 
 def _by_any_recipes(scope: Scope, budget: Budget, options: PlanOptions) -> FirstLots:
@@ -76,7 +74,7 @@ def _by_any_recipes(scope: Scope, budget: Budget, options: PlanOptions) -> First
                 Recipes(scope, links_tanks=links_tanks, avoids_stale=avoids_stale), budget, options
             )
         except Unsuited as error:
-            failure = error if isinstance(error, Stranded) else failure
+            failure = error if isinstance(error, Stranded | Unmade) else failure
     raise failure
 
 
@@ -86,22 +84,49 @@ def _best_list(recipes: Recipes, budget: Budget, options: PlanOptions) -> FirstL
     groups: list[Sequence[KeptLot]] = [] if problem.pinned else [()]
     if kept := kept_lots(recipes, in_place=options.strategy == "stability") if problem.previous else ():
         groups.insert(0, kept)
+    price = change_price(problem, options) if kept and options.strategy == "stability" else 0
     for group in groups:
         try:
-            found.append(_placed_best(recipes, _sizings(recipes, group), budget))
+            found.append(_by_any_pooling(recipes, group, budget, price))
         except Unsuited as error:
             failure = error
+        if (
+            found
+            and options.strategy == "stability"
+            and problem.plant.is_routed
+            and _is_on_time(problem, found[0].plan)
+        ):
+            break
     if not found:
         raise failure
     return min(found, key=lambda first: cost(problem, first.plan, options)) if found[1:] else found[0]
 
 
-def _placed_best(recipes: Recipes, sizings: list[LotSizing], budget: Budget) -> FirstLots:
+def _is_on_time(problem: Problem, plan: Plan) -> bool:
+    """Then a new list could hardly make up for changing everything."""
+    return not weighted_lateness(problem.orders, completions(plan.shipments, plan.left_out))
+
+
+def _by_any_pooling(recipes: Recipes, kept: Sequence[KeptLot], budget: Budget, change: float) -> FirstLots:
+    """Lots of one product, and packing what nobody needs, are only for when nothing else can be placed."""
+    scope, failure = recipes.scope, Unsuited()
+    in_tanks = bool(scope.plant.tanks and (scope.problem.committed or any(lot.tank for lot in scope.lots)))
+    for clears, mixes in product((False, True)[: 1 + in_tanks], (True, False)[: 1 + recipes.is_piped]):
+        try:
+            return _placed_best(recipes, _sizings(recipes, kept, mixes=mixes, clears=clears), budget, change)
+        except Unmade:
+            raise
+        except Unsuited as error:
+            failure = error if isinstance(error, Stranded) else failure
+    raise failure
+
+
+def _placed_best(recipes: Recipes, sizings: list[LotSizing], budget: Budget, change: float) -> FirstLots:
     problem, failure = recipes.scope.problem, Unsuited()
     budget.spend(LOT_WORK.sizing * sum(sizing.batches for sizing in sizings))
     surplus = problem.plant.costs.surplus / price_of_a_ms(problem.plant) if problem.plant.costs else 0
     for horizon in _horizons(problem):
-        tables = Tables(recipes, sizings, horizon)
+        tables = Tables(recipes, sizings, horizon, change)
         placer = Placer(tables)
         placed = _placed(tables, placer, _in_turn(sizings)) or _placed(tables, placer, _shuffled(sizings[0]))
         try:
@@ -180,6 +205,8 @@ def _repaired(
             failure = Stranded(held) if routes[stuck].product else failure
         elif (score := placer.score(lots)).end < FAR:
             found.append((score, sizing, lots))
+        elif stuck >= 0 and type(failure) is Unsuited and (left := sizing.left_in_tanks()):
+            failure = Stranded(left[0])
     if not found:
         raise failure
     return found
@@ -194,25 +221,26 @@ def _loads(problem: Problem, plan: Plan) -> list[float]:
     return [load * len(loads) / sum(loads) for load in loads]
 
 
-def _sizings(recipes: Recipes, kept: Sequence[KeptLot]) -> list[LotSizing]:
+def _sizings(recipes: Recipes, kept: Sequence[KeptLot], *, mixes: bool, clears: bool) -> list[LotSizing]:
     """Those that differ."""
     scope, now = recipes.scope, recipes.scope.problem.now
     dates = [order.due for order in scope.orders if order.due is not None]
     span = max(dates) - min(now, *dates) if dates else 0
     ways = max((len(recipes.ways(name)) for family in recipes.families for name in family), default=1)
     could_make = any(lot.usable > now and recipes.plant.producers[lot.material] for lot in scope.lots)
-    in_tanks = bool(recipes.plant.tanks and (scope.problem.committed or any(lot.tank for lot in scope.lots)))
     found: dict[object, LotSizing] = {}
     failure = Unsuited()
-    for pooling in product(
-        dict.fromkeys(share * span for share in RULE.windows),
-        range(min(max(1, ways), RULE.alternatives)),
-        (True, False)[: 1 + could_make],
-        (True, False)[: 1 + recipes.is_piped],
-        (False, True)[: 1 + in_tanks],
+    windows, new_lots = list(dict.fromkeys(share * span for share in RULE.windows)), math.inf
+    for window, alternative, waits in product(
+        windows, range(min(max(1, ways), RULE.alternatives)), (True, False)[: 1 + could_make]
     ):
+        if kept and new_lots < RULE.few_new_lots and window in windows[1:-1]:
+            continue
         try:
-            sizing = LotSizing(recipes, Pooling(*pooling), kept)
+            sizing = LotSizing(recipes, Pooling(window, alternative, waits, mixes, clears), kept)
+            new_lots = sizing.new_lots
+        except Unmade:
+            raise
         except Unsuited as error:
             failure = error
             continue

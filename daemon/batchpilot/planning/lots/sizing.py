@@ -16,7 +16,7 @@ from batchpilot.model.base import MOST_OPERATIONS
 from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import DUST, TOLERANCE
-from batchpilot.planning.lots.existing import Stranded, Unsuited
+from batchpilot.planning.lots.existing import Shortage, Stranded, Unmade, Unsuited
 from batchpilot.planning.lots.kept import KeptLot
 from batchpilot.planning.lots.recipes import Parts, Recipes, Route, Way
 from batchpilot.planning.lots.sizes import both, holds, next_size, rounded_up, scaled
@@ -96,7 +96,7 @@ class LotSizing:
         """Raises Unsuited if something is needed that no route makes."""
         self._recipes, self._pooling, self._storage = recipes, pooling, recipes.plant.storage
         self.lots: list[DueLot] = []
-        self.batches = 0
+        self.batches = self.new_lots = 0
         self.surplus = 0.0  # what its lots make of ordered products; only differences count
         self._wanted: dict[str, list[tuple[float, float]]] = defaultdict(list)
         for name, wants in recipes.wants.items():
@@ -104,20 +104,39 @@ class LotSizing:
         self._spare: dict[str, float] = defaultdict(float)  # stock that lots so far make besides
         self._lead_times: dict[str | None, int] = defaultdict(int)  # from stock to orders
         self._held: list[tuple[Operation | Lot, str, float]] = []
-        self._note_what_exists()
         self._needs: dict[str, _Needs] = {}
+        self._users = defaultdict(set, {name: {name} for name in recipes.wants})  # the ordered products
+        self._note_what_exists()
+        shortages: list[Shortage] = []
         for family in recipes.families:
             self._needs = {product: self._net_needs(product) for product in family}
             for lot in kept:
                 if lot.parts[-1][0].product in self._needs:
                     self._keep(lot)
             self._continue_held()
+            shortages += self._shortages()
             while any(needs.open for needs in self._needs.values()):
                 self._next_lot()
+                self.new_lots += 1
+        if shortages:
+            raise Unmade(shortages)
         self._finish_held()
         # Among lots that are due together, those that supply the others come first.
         self.lots.reverse()
         self.lots.sort(key=lambda lot: lot.due)
+
+    def left_in_tanks(self) -> list[Lot]:
+        """The lots that keep a shared tank for good, the smallest first."""
+        firsts = (
+            (lot.parts[0][0].held, lot.parts[0][1] - _drawn(lot.parts[1:]), lot.parts[0][0])
+            for lot in self.lots
+        )
+        left = (
+            held
+            for held, rest, route in firsts
+            if isinstance(held, Lot) and held.tank and rest > TOLERANCE and not route.stages
+        )
+        return sorted(left, key=lambda lot: lot.quantity)
 
     def _note_what_exists(self) -> None:
         existing, linked = self._recipes.existing, self._recipes.linked
@@ -157,6 +176,13 @@ class LotSizing:
         }
         return _Needs([*made, *needs.open], {due: min(due, time) for due, time in dated.items()})
 
+    def _shortages(self) -> Iterator[Shortage]:
+        """Takes out the needs that only a failed vessel keeps from being made."""
+        for name, needs in self._needs.items():
+            if needs.open and not self._recipes.ways(name) and (down := self._recipes.down_on_the_way(name)):
+                yield Shortage(name, needs.total, self._users[name], down)
+                needs.cover(needs.total)
+
     def _keep(self, lot: KeptLot) -> None:
         """If all that it makes is still needed, or is forced by a minimum batch or a pin."""
         first = lot.parts[0][0]
@@ -173,8 +199,14 @@ class LotSizing:
             self._add(lot.parts, lot.start, lot.batches)
 
     def _continue_held(self) -> None:
+        ways = (way for name in self._needs for way in self._recipes.all_ways(name) if self._held)
+        on_the_way = {stage.passes_on for way in ways for route in way if route for stage in route.stages}
         for entry in list(self._held):
-            if any(needs.open for needs in self._needs.values()) and self._continue(*entry):
+            if (
+                entry[1] in on_the_way
+                and any(needs.open for needs in self._needs.values())
+                and self._continue(*entry)
+            ):
                 self._held.remove(entry)
 
     def _finish_held(self) -> None:
@@ -199,7 +231,7 @@ class LotSizing:
         if self._storage[material] == "shared" and isinstance(held, Operation):
             vessel, into = into or "", None
         for product, needs in self._needs.items():
-            for way in recipes.ways(product):
+            for way in recipes.all_ways(product):
                 if rest := recipes.continued(held, material, way):
                     route = rest.bulk or rest.last
                     amount = quantity / route.draws
@@ -224,6 +256,8 @@ class LotSizing:
         """None if the bulk cannot go that way. `vessel` is the one that they draw from, if that is known."""
         recipes, storage = self._recipes, self._storage[bulk.product or ""]
         routes = self._packs_of(bulk, last.product)
+        if not last.sizes and storage == "unit":
+            return None
         if vessel and recipes.is_piped:
             routes = {name: pack for name, pack in routes.items() if recipes.sizes_from(pack, vessel)}
             if not recipes.sizes_from(last, vessel):
@@ -231,7 +265,7 @@ class LotSizing:
         packs = self._packs(routes, amount, amount)
         if storage == "own":
             return packs
-        if storage == "unit" or self._pooling.clears:
+        if storage == "unit" or (self._pooling.clears and last.sizes):
             full = self._padded(bulk, packs or [(last, last.sizes[0][0])])
             if abs(_drawn(full) - amount) <= _NOTHING:
                 return full
@@ -278,8 +312,9 @@ class LotSizing:
         found: dict[str, Route] = {}
         for name, needs in self._needs.items():
             is_wanted = needs.open and (self._pooling.mixes or name == first)
-            for way in [self._way(name), *self._recipes.ways(name)] if is_wanted else ():
-                if way.last.source == bulk.product:
+            ways = self._recipes.all_ways(name) if is_wanted else []
+            for way in [self._way(name), *ways] if ways and self._recipes.ways(name) else ways:
+                if way.last.source == bulk.product and way.last.sizes:
                     found.setdefault(name, way.last)
         return found
 
@@ -337,6 +372,7 @@ class LotSizing:
                 self.surplus += change * amount * (name in self._recipes.wants)
                 if change < 0:
                     self._wanted[name].append((due, -change * amount))
+                    self._users[name] |= self._users[last.product or ""]
                     self._lead_times[name] = max(self._lead_times[name], lead_time)
                 elif name in self._needs:
                     self._needs[name].make(change * amount)

@@ -19,7 +19,9 @@ from batchpilot.planning.lots.vessel_tables import Range, VesselTables
 
 
 class Tables:
-    def __init__(self, recipes: Recipes, sizings: Sequence[LotSizing], horizon: int) -> None:
+    def __init__(
+        self, recipes: Recipes, sizings: Sequence[LotSizing], horizon: int, change_price: float
+    ) -> None:
         """With memory for any of these lists to grow. Shifts end for good after the horizon."""
         self.recipes, self._problem, self.plant = recipes, recipes.scope.problem, recipes.plant
         self._now, self._existing = self._problem.now, recipes.existing
@@ -31,7 +33,7 @@ class Tables:
         self.origins: list[Stage | Operation | Lot | None] = []  # of each step; None for a tank to be filled
         self.passes_on: list[str | None] = []  # by step
         self.pins: dict[int, Operation] = {}  # by step
-        self.rates = self._rates()
+        self.rates = self._rates(2 * change_price)  # a move drops one batch and adds one
         self.cleaning_weight = PLACER.cleaning_weight + PLACER.cleaning_price * self.rates.cleaning
         self._materials = {name: number for number, name in enumerate(self.plant.materials)}
         lots = [lot.parts for sizing in sizings for lot in sizing.lots]
@@ -79,13 +81,13 @@ class Tables:
                 units |= 1 + choices.index(self.vessels.numbers[vessel]) << 6 * offset
         return units
 
-    def _rates(self) -> rows.Rates:
+    def _rates(self, moved: float) -> rows.Rates:
         if (costs := self.plant.costs) is None:
-            return rows.Rates(0, 0, 1, 0)
+            return rows.Rates(0, 0, 1, 0, moved)
         ms = price_of_a_ms(self.plant)
         unit = ms * MILLISECONDS[self.plant.time_unit]
         return rows.Rates(
-            costs.lateness / unit, costs.cleaning / unit, costs.makespan / unit, costs.operations / ms
+            costs.lateness / unit, costs.cleaning / unit, costs.makespan / unit, costs.operations / ms, moved
         )
 
     def _numbered(self, routes: Iterable[Route]) -> dict[Route, int]:
@@ -207,6 +209,7 @@ class Tables:
             taken=bool(into),
             not_before=max(0, old.start - self._now) if old else 0,
             delay_weight=(PLACER.pin_delay if old.pinned else PLACER.kept_delay) if old else 0,
+            kept_in=self.vessels.numbers[old.unit] if old else -1,
             direct=storage == "shared" or (linked and storage != "own"),
             least_wait=0 if storage == "shared" else material.quarantine,
             most_wait=life,

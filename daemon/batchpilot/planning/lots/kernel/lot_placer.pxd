@@ -33,7 +33,7 @@ cdef class LotPlacer(TableMemory):
     cdef bint place(self, Int first, Int end, Int stays) noexcept nogil
     cdef Int _place_batch(self, Int batch) noexcept nogil
     cdef Int _ready_from(self, Int batch) noexcept nogil
-    cdef Gap _best_slot(self, Int batch, Int ready, Int unload_from) noexcept nogil
+    cdef Gap _best_slot(self, Int batch, Int ready, Int unload_from, Int choice) noexcept nogil
     cdef Gap _in_taken_vessel(self, Int mode, Period uses, Request request, bint in_tank) noexcept nogil
     cdef bint _is_closer_fit(self, Gap slot, Gap other) noexcept nogil
     cdef bint _suits(self, Int batch, Int mode, double size, Int giving_mode) noexcept nogil

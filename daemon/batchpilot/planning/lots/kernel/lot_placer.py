@@ -102,7 +102,10 @@ class LotPlacer(TableMemory):
             ready = self._ready_from(batch)
             if ready >= FAR:
                 return -1
-            self.slots[batch] = self._best_slot(batch, ready, unload_from)
+            choice = self.batches[batch].unit_choice
+            self.slots[batch] = self._best_slot(batch, ready, unload_from, choice)
+            if self.slots[batch].mode < 0 and choice:
+                self.slots[batch] = self._best_slot(batch, ready, unload_from, 0)
             if self.slots[batch].mode < 0:
                 return self._rule_out_giver(batch)
             again = self._draw(batch) if giver >= 0 else -1
@@ -116,7 +119,7 @@ class LotPlacer(TableMemory):
         ready = max(self.steps[self.batches[batch].step].not_before, self._demands[batch].start)
         return max(ready, self._levels_allow(batch, True), self._ready[giver] if giver >= 0 else 0)
 
-    def _best_slot(self, batch: int, ready: int, unload_from: int) -> Gap:
+    def _best_slot(self, batch: int, ready: int, unload_from: int, choice: int) -> Gap:
         step, giver = self.batches[batch].step, self.batches[batch].giver
         demand, size = self._demands[batch], self.steps[step].size * self.batches[batch].amount
         finish_from, keep = max(unload_from, demand.finish), max(demand.keep, self.steps[step].drawn_until)
@@ -136,7 +139,7 @@ class LotPlacer(TableMemory):
                 lead = self.slots[giver].finish - self.slots[giver].start
         uses = Period(self.steps[step].first_use, self.steps[step].end_use)
         first, end = self.steps[step].first_mode, self.steps[step].end_mode
-        chosen = first + self.batches[batch].unit_choice - 1
+        chosen = first + choice - 1
         if first <= chosen < end and self._suits(batch, chosen, size, giving_mode):
             first, end = chosen, chosen + 1
         best, least = self.timetable.taken_slot(-1, FAR, FAR), FAR >> 1

@@ -39,11 +39,11 @@ class Placer(TableMemory):
         self.steps, self.book = self._lot.steps, self._lot.book
         self._most_pulls, self._holding = PLACER.most_pulls, PLACER.holding
         self._is_priced, rates = tables.plant.costs is not None, tables.rates
-        self._rates = Rates(rates.lateness, rates.cleaning, rates.makespan, rates.operations)
+        self._rates = Rates(rates.lateness, rates.cleaning, rates.makespan, rates.operations, rates.moved)
         self.routes: list[Route] = cython.cast("Route*", self.table("Route", tables.routes))
         self._most_batches = tables.most_batches
         self._before_lot: list[Mark] = cython.cast("Mark*", self.blank("Mark", tables.most_lots + 1))
-        self._before_lot[0] = Mark(0, 0, 0, 0, 0, 0, 0, 0, 0)
+        self._before_lot[0] = Mark(0, 0, 0, 0, 0, 0, 0, 0, 0, 0)
         self._placed = LotList(tables.most_lots, tables.width)
         self._stays = -1  # the batch of the listed lot that is never drawn empty
         self.covers_all = True  # else orders may be left for lots that are not in the list
@@ -124,9 +124,9 @@ class Placer(TableMemory):
             self.late_product = service.late_product
             if service.short and self.covers_all:
                 return Score(0, FAR, 0, 0, 0, 0, FAR)
-        lateness, costs = done.delays + service.lateness, 0.0
+        lateness, costs = done.delays + service.lateness, rates.moved * done.moved
         if self._is_priced:
-            costs = rates.lateness * service.lateness + max(1.0, rates.lateness) * done.delays
+            costs += rates.lateness * service.lateness + max(1.0, rates.lateness) * done.delays
             costs += rates.cleaning * done.cleaning + rates.operations * done.operations
             lateness = 0
         length, mean_end = costs + rates.makespan * done.end, self._lot.timetable.mean_end()
@@ -158,7 +158,7 @@ class Placer(TableMemory):
             self.batches_placed += 1
             return False
         end, waste, delays, fingerprint = before.end, before.waste, before.delays, before.fingerprint
-        cleaning, operations = before.cleaning, before.operations
+        cleaning, operations, moved = before.cleaning, before.operations, before.moved
         for batch in range(before.batches, end_batch):
             slot, step, unload = (
                 self._lot.slots[batch],
@@ -173,11 +173,13 @@ class Placer(TableMemory):
                 busy = slot.finish - slot.start + slot.added_cleaning + self._holding * (unload - slot.finish)
                 waste += self._lot.modes[slot.mode].bulk * busy
                 cleaning, operations = cleaning + slot.added_cleaning, operations + 1
+                if 0 <= self.steps[step].kept_in != self._lot.modes[slot.mode].vessel:
+                    moved += 1
                 delays += self.steps[step].delay_weight * (slot.start - self.steps[step].not_before)
         self.batches_placed += end_batch - before.batches
         changes, edits = self._lot.levels.changes, self._lot.timetable.edits
         self._before_lot[lot + 1] = Mark(
-            changes, edits, end_batch, end, waste, cleaning, operations, delays, fingerprint
+            changes, edits, end_batch, end, waste, cleaning, operations, moved, delays, fingerprint
         )
         return True
 

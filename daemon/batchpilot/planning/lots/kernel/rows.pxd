@@ -78,6 +78,7 @@ cdef struct Step:
     Int taken
     Int not_before
     double delay_weight
+    Int kept_in
     Int direct
     Int least_wait
     Int most_wait
@@ -194,6 +195,7 @@ cdef struct Mark:
     double waste
     Int cleaning
     Int operations
+    Int moved
     double delays
     Int fingerprint
 
@@ -216,6 +218,7 @@ cdef struct Rates:
     double cleaning
     double makespan
     double operations
+    double moved
 
 cdef struct Service:
     double lateness

@@ -99,6 +99,7 @@ class Step(NamedTuple):
     taken: int = False  # its giver is flowing into its vessel already
     not_before: int = 0
     delay_weight: float = 0  # a ms by which it starts later than that, as lateness
+    kept_in: int = -1  # its unit in the plan in force
     direct: int = False  # it waits in its vessel until the next steps have drawn it
     least_wait: int = 0  # from the finish of the batch to their starts
     most_wait: int = FAR
@@ -249,6 +250,7 @@ class Mark(NamedTuple):
     waste: float
     cleaning: int
     operations: int
+    moved: int  # to other units than in the plan in force
     delays: float
     fingerprint: int  # of the batches' units and times, in whatever order they were placed
 
@@ -274,12 +276,13 @@ class Score(NamedTuple):
 
 
 class Rates(NamedTuple):
-    """A plant's costs in ms."""
+    """A plant's costs, and the price of moving a batch of the plan in force, in ms."""
 
     lateness: float
     cleaning: float
     makespan: float
     operations: float
+    moved: float
 
 
 class Service(NamedTuple):
