@@ -21,6 +21,7 @@ OWNERS = {
     "books.units": ["books.units.UnitBook", "books.units.UnitState"],
     "books.batches": ["books.batches.BatchBook", "books.batch.Batch"],
     "books.orders": ["books.orders.OrderBook", "books.orders.OrderState"],
+    "books.yields": ["books.yields.YieldBook"],
     "prediction.plan": ["prediction.plan.PlanInForce"],
     "prediction.progress": ["prediction.progress.Baseline"],
     "replanning.requests": [f"replanning.requests.{name}" for name in ("Requests", "Repair", "OpenRequest")],

@@ -61,7 +61,7 @@ class Dispatcher:
         )
         readings = Readings(context, books, requests, senders)
         self.timers = Timers(context, books, plan, requests, breakdowns, readings)
-        orders = OrderCommands(books.orders, books.batches, plan, requests)
+        orders = OrderCommands(books, plan, requests)
         site = SiteCommands(context, books, plan, predictor, requests, readings)
         self._trials = trials = Trials(
             context, books, plan, predictor, requests, self._adoption, orders, state.replies
@@ -85,6 +85,7 @@ class Dispatcher:
             "add_order": trials.order,
             "change_order": trials.order,
             "cancel_order": orders.cancel,
+            "close_order": orders.close,
             "add_delivery": site.add_delivery,
             "cancel_delivery": site.cancel_delivery,
             "add_maintenance": site.add_maintenance,

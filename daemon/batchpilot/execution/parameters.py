@@ -55,6 +55,13 @@ class Gauging:
 
 
 @dataclass(frozen=True)
+class Yields:
+    batches: int = 30  # of a task, from which its yield is learned
+    fewest_batches: int = 3
+    most_usual_loss: float = 0.2  # of a batch; a greater one is a mishap, and teaches nothing
+
+
+@dataclass(frozen=True)
 class Flapping:
     failures: int = 3  # within one mean batch duration
     trial: float = 0.25  # it must then stay up for so long
@@ -71,6 +78,7 @@ class Replanning:
     standstill: float = 0.33  # of the time without news: the drift that then prompts a search
     fresh: float = 0.75  # of its shelf life: the age that a lot is aimed at, where that delays nothing
     most_cleanings: int = 12  # periodic ones that a prediction adds on one vessel
+    pin_slip: float = 0.25  # a pin that is kept to within this still holds
     most_trials: int = 8
     trial_seconds: int = 3  # somebody is waiting for the answer
 
@@ -93,4 +101,4 @@ class Kept:
 
 
 CLOCKS, NUDGING, WARNINGS, GAUGING = Clocks(), Nudging(), Warnings(), Gauging()
-FLAPPING, REPLANNING, KEPT = Flapping(), Replanning(), Kept()
+YIELDS, FLAPPING, REPLANNING, KEPT = Yields(), Flapping(), Replanning(), Kept()

@@ -27,6 +27,7 @@ class Policy(Data):
     # How early a batch that may not wait is let finish, as a share of its duration. None: any time.
     zero_wait_lead: float | None = Field(0, ge=0)
     learned_durations: bool = False  # plan and predict with them instead of the recipe's
+    learned_yields: bool = False  # size batches by them instead of the tasks' `expected_yield`
     stock_deadband: Fraction = 0.01  # of the tank: a reading closer than this to the books is noise
     clock_tolerance: Duration = 60_000  # an event dated further ahead shows a wrong clock
 

@@ -44,6 +44,7 @@ class Timers:
                 (self.breakdowns.back_in_use if unit.settling else books.units.prolong_repair)(name)
         for lot in [lot for lot in books.deliveries.expected.values() if lot.arrives <= now]:
             if context.policy.assume_transfers:
+                books.deliveries.assume(lot)
                 self.readings.arrive(lot.id, store_of(lot), lot.quantity)
             elif now - lot.arrives > context.span(WARNINGS.overdue_delivery):
                 context.alert(

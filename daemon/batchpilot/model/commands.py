@@ -38,6 +38,13 @@ class CancelOrder(BaseCommand):
     order: Name
 
 
+class CloseOrder(BaseCommand):
+    """It is filled by what has been made or begun for it, though that is less."""
+
+    type: Literal["close_order"] = "close_order"
+    order: Name
+
+
 class AddDelivery(BaseCommand):
     type: Literal["add_delivery"] = "add_delivery"
     delivery: Name | None = None
@@ -74,6 +81,7 @@ class Pin(BaseCommand):
     type: Literal["pin"] = "pin"
     operation: Name
     start: Instant | None = None  # default: its predicted start
+    unit: Name | None = None  # default: its own
 
 
 class Unpin(BaseCommand):
@@ -126,6 +134,7 @@ Command = Annotated[
     AddOrder
     | ChangeOrder
     | CancelOrder
+    | CloseOrder
     | AddDelivery
     | CancelDelivery
     | AddMaintenance

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from batchpilot.model.operations import Operation
@@ -24,6 +24,7 @@ class Cost(NamedTuple):
 
     disposed: float  # dumped at unloading, or written off
     overstay: int  # of batches under way, into their units' maintenance
+    stand_ins: int  # whole batches that nobody needs, behind a pin: one was made in the pinned one's place
     pin_delay: int
     lateness: float  # 0 if the plant has costs
     stale: float  # shipped, though past its shelf life when due
@@ -46,8 +47,11 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
     return Cost(
         disposed=round(sum(dumped) + sum(written_off), 3),
         overstay=sum(_overstay(problem, op) for op in plan.operations if op.status != "planned"),
+        stand_ins=_stand_ins(problem, plan),
         pin_delay=sum(
-            op.start - problem.pinned[op.id].start for op in plan.operations if op.id in problem.pinned
+            op.start - problem.pinned[op.id].start
+            for op in plan.operations
+            if op.id in problem.pinned and op.id not in plan.unpinned
         ),
         lateness=round(lateness, 3),
         stale=round(sum(part.quantity for part in plan.shipments if part.stale), 3),
@@ -59,15 +63,7 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
 
 def priced_figures(problem: Problem, plan: Plan) -> dict[str, float]:
     """What a plant's `costs` put a price on, by their names. Times are in its `time_unit`."""
-    plant, beyond = problem.plant, {name: -quantity for name, quantity in problem.demand.items()}
-    for lot in problem.lots:
-        if lot.material in beyond and lot.id not in plan.written_off:
-            beyond[lot.material] += lot.quantity
-    for op in plan.operations:
-        for name in beyond.keys() & op.outputs.keys():
-            beyond[name] += op.kept(name)
-        for name in beyond.keys() & op.inputs.keys() if op.id not in problem.committed_ids else ():
-            beyond[name] -= op.inputs[name]
+    plant, beyond = problem.plant, _beyond_orders(problem, plan, problem.demand)
     new = [op for op in plan.operations if op.id not in problem.committed_ids]
     lateness = weighted_lateness(problem.orders, completions(plan.shipments, plan.left_out))
     return {
@@ -79,6 +75,39 @@ def priced_figures(problem: Problem, plan: Plan) -> dict[str, float]:
         "operations": len(plan.operations),
         "surplus": sum(max(0, quantity) for quantity in beyond.values()),
     }
+
+
+def _beyond_orders(problem: Problem, plan: Plan, materials: Iterable[str]) -> dict[str, float]:
+    beyond = {name: -problem.demand.get(name, 0) for name in materials}
+    for lot in problem.lots:
+        if lot.material in beyond and lot.id not in plan.written_off:
+            beyond[lot.material] += lot.quantity
+    for op in plan.operations:
+        for name in beyond.keys() & op.outputs.keys():
+            beyond[name] += op.kept(name)
+        for name in beyond.keys() & op.inputs.keys() if op.id not in problem.committed_ids else ():
+            beyond[name] -= op.inputs[name]
+    return beyond
+
+
+def _stand_ins(problem: Problem, plan: Plan) -> int:
+    plant, tasks, pending = problem.plant, set[str](), [op.task for op in problem.pinned.values()]
+    while pending:
+        tasks.add(task := pending.pop())
+        pending += {user for name in plant.tasks[task].outputs for user in plant.consumers[name]} - tasks
+    if not tasks:
+        return 0
+    # A by-product that nobody takes is left over from any batch.
+    wanted = {name for name in plant.materials if name in problem.demand or plant.consumers[name]}
+    beyond = _beyond_orders(
+        problem, plan, wanted - {n for n, spec in plant.materials.items() if spec.unlimited}
+    )
+    count = 0
+    for op in (op for op in plan.operations if op.task in tasks and op.id not in problem.committed_ids):
+        made = {name: quantity for name, quantity in op.outputs.items() if name in beyond}
+        if made and all(quantity <= beyond[name] + TOLERANCE for name, quantity in made.items()):
+            count, beyond = count + 1, beyond | {name: beyond[name] - made[name] for name in made}
+    return count
 
 
 def price(problem: Problem, plan: Plan) -> float:

@@ -32,6 +32,8 @@ from batchpilot.model.references import broken_references
 from batchpilot.model.times import MILLISECONDS, NEVER, Duration, Instant, TimeUnit, bare_unit, local_zone
 
 Share = Amount | tuple[Amount, Amount]
+Tolerance = Annotated[Amount, Field(lt=0.5)]
+YieldShare = Annotated[Amount, Field(ge=0.5, le=1)]
 Storage = Literal["own", "shared", "unit", "nowhere"]  # where a material waits
 FlowTime = Annotated[
     Duration | Literal["throughout"],
@@ -72,6 +74,7 @@ class Material(Data):
     drawn_down: bool = False  # it waits in the unit that made it, while takers draw it in parts
     same_unit: bool = False  # its next task runs in the unit that made it
     max_early: Duration | None = None
+    tolerance: Tolerance | None = None  # replaces the plant's
 
     @cached_property
     def unlimited(self) -> bool:
@@ -138,6 +141,7 @@ class Task(Data):
     load_time: FlowTime = 0
     unload_time: FlowTime = 0
     size_step: PositiveAmount | None = None
+    expected_yield: YieldShare | tuple[YieldShare, YieldShare] | None = None  # of its outputs by the recipe
 
     def load_time_on(self, unit: str) -> int | Literal["throughout"]:
         mode = self.units.get(unit)
@@ -150,8 +154,15 @@ class Task(Data):
     def size_step_on(self, unit: str) -> float | None:
         return self.units[unit].size_step or self.size_step
 
+    def allowed_size(self, unit: str, size: float) -> float:
+        """The smallest from `size` up, whatever `max_batch` is."""
+        size, step = max(size, self.units[unit].min_batch), self.size_step_on(unit)
+        return step * math.ceil(size / step - 1e-6) if step else size
+
     @model_validator(mode="after")
     def _suits_its_units(self) -> Self:
+        if isinstance(self.expected_yield, tuple) and self.expected_yield[0] > self.expected_yield[1]:
+            raise ValueError("the range of the expected_yield runs backwards")
         for unit, mode in self.units.items():
             load, step = self.load_time_on(unit), self.size_step_on(unit)
             if load != "throughout" and load > mode.time_for(mode.max_batch):
@@ -205,6 +216,7 @@ class Plant(Data):
     tanks: dict[Name, Tank] = {}
     closed: ClosedDays = ()
     costs: Costs | None = None
+    tolerance: Tolerance = 0.005  # live, the share by which an order or a measured batch may be short
 
     @cached_property
     def zone(self) -> ZoneInfo:
@@ -282,6 +294,10 @@ class Plant(Data):
 
     def vessel(self, name: str) -> Vessel:
         return self.units.get(name) or self.tanks.get(name) or _PLAIN_UNIT
+
+    def tolerance_of(self, material: str) -> float:
+        own = self.materials[material].tolerance
+        return self.tolerance if own is None else own
 
     def room(self, material: str, place: str) -> float:
         """The capacity of a shared tank, of the unit that it is drawn down from, or of its own tank."""

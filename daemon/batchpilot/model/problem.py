@@ -13,6 +13,7 @@ from batchpilot.model.operations import Lot, Operation, Outage, Routes, Shipment
 from batchpilot.model.orders import Order, demand
 from batchpilot.model.plant import Plant, middle_amounts
 from batchpilot.model.times import NEVER, Instant
+from batchpilot.model.tolerances import TOLERANCE
 
 Method = Literal["best", "priority-rule"]
 Strategy = Literal["stability", "makespan"]
@@ -33,6 +34,14 @@ class Run:
 
     batches: int
     since: Instant
+
+
+@dataclass(frozen=True, slots=True)
+class Yield:
+    """A task's real outputs, as a share of the recipe's."""
+
+    mean: float
+    deviation: float = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +78,9 @@ class Problem:
     # The plan in force, as now predicted. A pinned one keeps its unit and size, and starts no earlier.
     previous: tuple[Operation, ...] = ()
     numbers_used: dict[str, int] = field(default_factory=dict)  # the highest n in an id "<task>-<n>"
-    live: bool = False  # batches may have run faster than planned
+    live: bool = False  # batches may have run faster than planned, and given a little less
+    yields: dict[str, Yield] = field(default_factory=dict)  # learned; they replace the tasks' own
+    outlets: dict[str, float] = field(default_factory=dict)  # no longer ordered, so dumped if it has no room
 
     @classmethod
     def at_origin(cls, plant: Plant, orders: Iterable[Order], origin: int) -> "Problem":
@@ -197,10 +208,11 @@ def _running(plant: Plant, unit: str, running: Running, number: int, origin: int
 
 @dataclass(frozen=True, slots=True)
 class Shortfall:
-    """An order that the plan leaves out. It still takes what its tank has no room for."""
+    """An order that the plan leaves out, or a part of one. That still takes what its tank has no room for."""
 
     order: str
     cause: str
+    quantity: float | None = None  # None: all of it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,6 +222,20 @@ class Plan:
     written_off: tuple[str, ...] = ()  # ids of lots that cannot be used in time; dumped at once
     left_out: tuple[Shortfall, ...] = ()
     lower_bound: Instant | None = None  # no plan at all can end earlier
+    unpinned: dict[str, str] = field(default_factory=dict)  # operations whose pins cannot hold, and why
+
+    def split(self, problem: Problem) -> tuple[list[Order], list[Order]]:
+        """The orders, or their parts, that it fills and that it leaves out."""
+        gaps, filled, missing = {gap.order: gap.quantity for gap in self.left_out}, [], []
+        for order in problem.orders:
+            if order.id not in gaps:
+                filled.append(order)
+            elif (gap := gaps[order.id]) is None or gap >= order.quantity - TOLERANCE:
+                missing.append(order)
+            else:
+                filled.append(order.model_copy(update={"quantity": order.quantity - gap}))
+                missing.append(order.model_copy(update={"quantity": gap}))
+        return filled, missing
 
     def end(self, problem: Problem) -> int:
         """When the last unit is empty."""

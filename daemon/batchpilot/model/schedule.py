@@ -29,6 +29,7 @@ class OrderView(View):
     completion: Instant | None = None  # predicted, or actual once shipped
     late: bool = False
     cause: str | None = None  # why it is unplanned
+    short: float = 0  # what will not be made of it: left out, within the tolerance, or as it was closed short
 
 
 class Changes(View):
@@ -68,6 +69,8 @@ class Schedule(View):
     @classmethod
     def of_plan(cls, problem: Problem, plan: Plan) -> "Schedule":
         plant, origin, done = problem.plant, problem.now, completions(plan.shipments, plan.left_out)
+        causes = {gap.order: gap.cause for gap in plan.left_out}
+        missing = {order.id: order.quantity for order in plan.split(problem)[1]}
         return cls(
             plant=plant.name,
             origin=origin,
@@ -77,6 +80,9 @@ class Schedule(View):
             orders=tuple(
                 OrderView(
                     **dict(order),
+                    status="unplanned" if order.id in causes else "open",
+                    cause=causes.get(order.id),
+                    short=missing.get(order.id, 0),
                     completion=done.get(order.id),
                     late=order.due is not None and done.get(order.id, order.due) > order.due,
                 )

@@ -28,23 +28,23 @@ def shipments(problem: Problem, plan: Plan) -> tuple[Shipment, ...]:
     stock: dict[str, list[Store]] = defaultdict(list)
     for store in stores(problem, Plan(operations=plan.operations, written_off=plan.written_off)):
         stock[store.material].append(store)
-    left_out = {shortfall.order for shortfall in plan.left_out}
-    wanted: dict[str, list[Order]] = defaultdict(list)
-    for order in problem.orders:
-        wanted[order.material].append(order)
+    wanted: dict[str, tuple[list[Order], list[Order]]] = {
+        order.material: ([], []) for order in problem.orders
+    }
+    for side, orders in enumerate(plan.split(problem)):
+        for order in orders:
+            wanted[order.material][side].append(order)
     found: list[Shipment] = []
-    for name, orders in wanted.items():
+    for name, (filled, missing) in wanted.items():
         material, places = problem.plant.materials[name], stock[name]
-        if _lots_matter(problem, orders, places):
-            found += _lot_by_lot(problem, [order for order in orders if order.id not in left_out], places)
+        if _lots_matter(problem, filled + missing, places):
+            found += _lot_by_lot(problem, filled, places)
             continue
         ledger = places[0].ledger if places else Ledger()
-        spare = [(problem.now, math.inf)] if material.unlimited else _spare(ledger, problem.now)
-        excess = overflows(ledger, material.tank)
-        planned = _sequence([order for order in orders if order.id not in left_out], spare)
-        found += _filling(planned, spare, excess, perishes=material.shelf_life is not None)
-        unplanned = sorted((order for order in orders if order.id in left_out), key=urgency)
-        found += _relieving(unplanned, spare, excess, gone=sum(order.quantity for order in planned))
+        totals = [(problem.now, math.inf)] if material.unlimited else spare(ledger, problem.now)
+        excess, gone = overflows(ledger, material.tank), sum(order.quantity for order in filled)
+        found += _filling(in_turn(filled, totals), totals, excess, perishes=material.shelf_life is not None)
+        found += _relieving(sorted(missing, key=urgency), totals, excess, gone)
     return tuple(sorted(found, key=lambda shipment: shipment.time))
 
 
@@ -72,8 +72,8 @@ def making_room(problem: Problem, plan: Plan) -> tuple[Shipment, ...]:
 def completions(shipped: Iterable[Shipment], left_out: Iterable[Shortfall] = ()) -> dict[str, int]:
     """When each order's last part leaves. One that is left out is not completed by the parts it takes."""
     unfilled = {shortfall.order for shortfall in left_out}
-    in_turn = sorted(shipped, key=lambda part: part.time)
-    return {part.order: part.time for part in in_turn if part.order not in unfilled}
+    by_time = sorted(shipped, key=lambda part: part.time)
+    return {part.order: part.time for part in by_time if part.order not in unfilled}
 
 
 def weighted_lateness(orders: Iterable[Order], completed: dict[str, int]) -> float:
@@ -84,18 +84,18 @@ def weighted_lateness(orders: Iterable[Order], completed: dict[str, int]) -> flo
     )
 
 
-def _filling(orders: list[Order], spare: Totals, excess: Totals, *, perishes: bool) -> Iterator[Shipment]:
+def _filling(orders: list[Order], totals: Totals, excess: Totals, *, perishes: bool) -> Iterator[Shipment]:
     gone = 0.0
     for order in orders:
         goal = gone + order.quantity
-        last = _step_reaching(spare, goal)
-        if last == len(spare):
+        last = _step_reaching(totals, goal)
+        if last == len(totals):
             return
         in_parts = perishes or any(
-            time <= _allowed(order, spare[last][0]) and over > gone + TOLERANCE for time, over in excess
+            time <= _allowed(order, totals[last][0]) and over > gone + TOLERANCE for time, over in excess
         )
-        for index in range(_step_reaching(spare, gone) if in_parts else last, last + 1):
-            time, available = spare[index]
+        for index in range(_step_reaching(totals, gone) if in_parts else last, last + 1):
+            time, available = totals[index]
             part = (goal if index == last else available) - gone
             if part > TOLERANCE or index == last:
                 yield Shipment(
@@ -104,11 +104,11 @@ def _filling(orders: list[Order], spare: Totals, excess: Totals, *, perishes: bo
                 gone += part
 
 
-def _relieving(orders: list[Order], spare: Totals, excess: Totals, gone: float) -> Iterator[Shipment]:
+def _relieving(orders: list[Order], totals: Totals, excess: Totals, gone: float) -> Iterator[Shipment]:
     for order in orders:
         goal = gone + order.quantity
         for time, over in excess:
-            _, available = spare[max(0, bisect_right(spare, time, key=lambda step: step[0]) - 1)]
+            _, available = totals[max(0, bisect_right(totals, time, key=lambda step: step[0]) - 1)]
             if (part := min(over, available, goal) - gone) > TOLERANCE and time == _allowed(order, time):
                 yield Shipment(order=order.id, material=order.material, quantity=part, time=time)
                 gone += part
@@ -138,8 +138,8 @@ def _lot_by_lot(problem: Problem, orders: list[Order], places: list[Store]) -> I
     """
     name, orders = places[0].material, sorted(orders, key=_turn)
     spec, storage = problem.plant.materials[name], problem.plant.storage[name]
-    spare = (lot for store in places if storage != "unit" for lot in left_over(store.ledger))
-    lots = sorted(spare, key=lambda lot: (lot.usable, lot.made))
+    unclaimed = (lot for store in places if storage != "unit" for lot in left_over(store.ledger))
+    lots = sorted(unclaimed, key=lambda lot: (lot.usable, lot.made))
     left, needed = [lot.quantity for lot in lots], {order.id: order.quantity for order in orders}
     taken: dict[str, list[tuple[Inflow, float]]] = defaultdict(list)
     is_wish = spec.max_early is None
@@ -169,7 +169,7 @@ def urgency(order: Order) -> tuple[int, float]:
     return NEVER if order.due is None else order.due, -order.priority
 
 
-def _spare(ledger: Ledger, now: int) -> Totals:
+def spare(ledger: Ledger, now: int) -> Totals:
     """From each time on, how much can have left without any batch going short."""
     change: dict[int, float] = defaultdict(float, {now: 0.0})
     for lot in ledger.inflows:
@@ -185,7 +185,7 @@ def _step_reaching(steps: Totals, amount: float) -> int:
     return bisect_left(steps, amount - TOLERANCE, key=lambda step: step[1])
 
 
-def _sequence(orders: list[Order], steps: Totals) -> list[Order]:
+def in_turn(orders: list[Order], steps: Totals) -> list[Order]:
     """By due date, then reordered a few at a time while that lessens the weighted lateness."""
 
     def lateness(sequence: Iterable[Order], gone: float) -> float:

@@ -11,6 +11,7 @@ from batchpilot.execution.books.stock import StockBook
 from batchpilot.execution.books.stores import all_stores, capacity, label, material_in, store, tank_of
 from batchpilot.execution.books.units import UnitBook
 from batchpilot.execution.books.vessels import Vessels
+from batchpilot.execution.books.yields import YieldBook
 from batchpilot.execution.context import Context, Part
 from batchpilot.execution.parameters import KEPT
 from batchpilot.model.operations import Shipment
@@ -28,10 +29,19 @@ class Books(Part):
     units: UnitBook = field(default_factory=UnitBook)
     batches: BatchBook
     orders: OrderBook = field(default_factory=OrderBook)
+    yields: YieldBook = field(default_factory=YieldBook)
 
     def connect(self, context: Context) -> None:
         super().connect(context)
-        for book in (self.stock, self.gauges, self.deliveries, self.units, self.batches, self.orders):
+        for book in (
+            self.stock,
+            self.gauges,
+            self.deliveries,
+            self.units,
+            self.batches,
+            self.orders,
+            self.yields,
+        ):
             book.connect(context)
         self.batches.keep_in_step(self.stock, self.units)
         self.vessels = Vessels(context, self.stock, self.units, self.batches)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from batchpilot.execution.books.stock import shifted
 from batchpilot.execution.books.stores import all_stores, capacity, store, store_of
-from batchpilot.execution.context import Part
+from batchpilot.execution.context import Part, keep_latest
 from batchpilot.execution.parameters import GAUGING, KEPT
 from batchpilot.model.base import InputError, unknown
 from batchpilot.model.flows import Node
@@ -19,6 +19,7 @@ from batchpilot.model.tolerances import BOOKED
 class DeliveryBook(Part):
     expected: dict[str, Lot] = field(default_factory=dict)  # what is left of each, and when it is due
     delivered: list[str] = field(default_factory=list)  # the latest ids
+    assumed: dict[str, Lot] = field(default_factory=dict)  # the latest that were taken as come, unreported
 
     def tell(self, happened: Callable[[Node], None]) -> None:
         self._happened = happened
@@ -68,6 +69,14 @@ class DeliveryBook(Part):
         self.expected.pop(name, None)
         self.delivered = [*self.delivered, name][-KEPT.deliveries :]
         self._happened(("arrive", name))
+
+    def assume(self, lot: Lot) -> None:
+        self.assumed[lot.id] = lot
+        keep_latest(self.assumed, KEPT.deliveries)
+
+    def confirm(self, name: str) -> Lot | None:
+        """What it was assumed to be, the first time that it is reported."""
+        return self.assumed.pop(name, None)
 
     def reopen(self, lot: Lot) -> None:
         self.delivered, self.expected[lot.id] = [name for name in self.delivered if name != lot.id], lot

@@ -1,5 +1,6 @@
 """The orders, and what has shipped of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -21,6 +22,12 @@ class OrderState:
     closed: int | None = None
     cause: str | None = None  # why the plan leaves it out
     late: bool = False  # an alert has said so
+    waived: float = 0  # it counts as filled without this
+    missing: float = 0  # the part that the plan leaves out
+
+    @property
+    def rest(self) -> float:
+        return self.order.quantity - self.shipped - self.waived
 
 
 @dataclass(kw_only=True)
@@ -28,6 +35,7 @@ class OrderBook(Part):
     states: dict[str, OrderState] = field(default_factory=dict)
     loaded: list[str] = field(default_factory=list)  # ids from orders files
     shipments: list[Shipment] = field(default_factory=list)
+    outlets: dict[str, float] = field(default_factory=dict)  # taken off orders while others were open
 
     def __getitem__(self, name: str) -> OrderState:
         if name not in self.states:
@@ -45,20 +53,30 @@ class OrderBook(Part):
 
     def unfilled(self) -> tuple[Order, ...]:
         """What is left of each open order."""
-        return tuple(
-            state.order.model_copy(update={"quantity": state.order.quantity - state.shipped})
-            for state in self.open.values()
-        )
+        return tuple(state.order.model_copy(update={"quantity": state.rest}) for state in self.open.values())
 
-    def wanted_tasks(self) -> set[str]:
-        """Those that lead to an open order."""
-        plant, wanted = self.context.plant, set[str]()
-        materials = [state.order.material for state in self.open.values()]
-        while materials:
-            for task in set(plant.producers[materials.pop()]) - wanted:
-                wanted.add(task)
-                materials += plant.tasks[task].inputs
-        return wanted
+    def allowances(self) -> dict[str, float]:
+        """By how much more each open order may be short."""
+        tolerance = self.context.plant.tolerance_of
+        return {
+            name: max(0, tolerance(state.order.material) * state.order.quantity - state.waived)
+            for name, state in self.open.items()
+        }
+
+    def waive(self, amounts: Mapping[str, float]) -> None:
+        for name, quantity in amounts.items():
+            self[name].waived += quantity
+            self.context.moved()
+            self.context.note(f"order {name} will be {quantity:.3g} short")
+            self._close_if_filled(self[name])
+
+    def close_short(self, name: str, missing: float) -> None:
+        self._add_outlet(self[name].order.material, missing)
+        self.waive({name: missing})
+
+    def dumped(self, amounts: Mapping[str, float]) -> None:
+        for name in amounts.keys() & self.outlets.keys():
+            self.outlets[name] = max(0, self.outlets[name] - amounts[name])
 
     def load(self, orders: tuple[Order, ...]) -> bool:
         """Whether any of them is new."""
@@ -72,38 +90,45 @@ class OrderBook(Part):
 
     def put(self, order: Order) -> None:
         state = self.states.setdefault(order.id, OrderState(order=order))
+        if order.quantity != state.order.quantity:
+            self._add_outlet(order.material, state.order.quantity - order.quantity)
+            state.waived = 0
         state.order, state.late = order, False
-        if state.shipped and state.shipped >= order.quantity - BOOKED:
-            state.status, state.closed = "shipped", self.context.now
+        self._close_if_filled(state)
 
     def cancel(self, name: str) -> None:
         state = self.still_open(name)
         state.status, state.closed, state.cause = "cancelled", self.context.now, None
+        self._add_outlet(state.order.material, state.rest)
 
     def still_wanted(self, shipment: Shipment) -> Shipment:
         """Its order may have shrunk or gone, with the new plan still to come."""
         state, wanted = self.states.get(shipment.order), 0.0
         if state and state.status == "open" and state.order.material == shipment.material:
-            wanted = state.order.quantity - state.shipped
+            wanted = state.rest
         return replace(shipment, quantity=min(shipment.quantity, wanted), time=self.context.now)
 
     def ship(self, shipment: Shipment) -> None:
         state = self[shipment.order]
         self.shipments.append(shipment)
         state.shipped += shipment.quantity
-        if state.status == "open" and state.shipped >= state.order.quantity - BOOKED:
-            state.status, state.shipped, state.closed = "shipped", state.order.quantity, self.context.now
+        if state.status == "open" and state.rest <= BOOKED:
+            state.shipped = state.order.quantity - state.waived
+        self._close_if_filled(state)
         self.context.moved()
         self.context.note(f"order {shipment.order} shipped" + (" in part" if state.status == "open" else ""))
 
     def leave_out(self, shortfalls: tuple[Shortfall, ...]) -> None:
-        causes = {shortfall.order: shortfall.cause for shortfall in shortfalls}
+        gaps = {shortfall.order: shortfall for shortfall in shortfalls}
         for name, state in self.states.items():
-            if name in causes and state.cause is None:
-                self.context.alert(
-                    "order_unplanned", name, f"Order {name} is left out of the plan: {causes[name]}"
+            gap = gaps.get(name)
+            state.missing = min(state.rest, gap.quantity or state.rest) if gap else 0
+            if gap and state.cause is None:
+                what = (
+                    f"Order {name}" if state.missing == state.rest else f"{state.missing:.4g} of order {name}"
                 )
-            state.cause = causes.get(name)
+                self.context.alert("order_unplanned", name, f"{what} is left out of the plan: {gap.cause}")
+            state.cause = gap.cause if gap else None
 
     def expect(self, name: str, done: int) -> bool:
         """Takes in an order's predicted completion, and says whether it has turned late."""
@@ -123,3 +148,12 @@ class OrderBook(Part):
         self.states = {
             name: state for name, state in self.states.items() if (state.closed or NEVER) >= before
         }
+        self.outlets = self.outlets if self.open else {}
+
+    def _close_if_filled(self, state: OrderState) -> None:
+        if state.status == "open" and state.shipped and state.rest <= BOOKED:
+            state.status, state.closed, state.cause, state.missing = "shipped", self.context.now, None, 0
+
+    def _add_outlet(self, material: str, quantity: float) -> None:
+        if quantity > BOOKED:
+            self.outlets[material] = self.outlets.get(material, 0) + quantity

@@ -8,7 +8,7 @@ from batchpilot.execution.commands.replies import Replies
 from batchpilot.execution.commands.site import maintenance
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import REPLANNING
-from batchpilot.execution.prediction.plan import PlanInForce, with_pins
+from batchpilot.execution.prediction.plan import PlanInForce, moved_to
 from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.replanning.adoption import Adoption
 from batchpilot.execution.replanning.problem import Unfit, problem_now
@@ -21,6 +21,7 @@ from batchpilot.model.orders import Order
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import completions
 from batchpilot.model.times import NEVER, format_duration
+from batchpilot.model.tolerances import BOOKED
 
 
 @dataclass
@@ -62,27 +63,39 @@ class Trials:
                 self.conclude(trial, None)
 
     def pin(self, command: Pin) -> str | None:
-        op, clock = self._planned(command.operation), self.context.clock
-        start = op.start if command.start is None else command.start
+        """A pin that moves its batch is tried first."""
+        op, wanted, clock = self._planned(command.operation), self._as_pinned(command), self.context.clock
+        unit, start = wanted.unit, wanted.start
         if command.start is not None and start < self.context.now:
             raise InputError(f"{clock(start)} is in the past")
         if (
-            self.books.units.calendar.earliest_start(op.unit, op.task, start, self.context.duration(op))
+            self.books.units.calendar.earliest_start(unit, op.task, start, self.context.duration(wanted))
             != start
         ):
-            raise InputError(f"{op.unit} is closed or under maintenance while {op.id} would run")
+            raise InputError(f"{unit} is closed or under maintenance while {op.id} would run")
         for other in self.predictor.unreleased():
-            clash = other.start < start + op.finish - op.start and start < other.finish
-            if other.pinned and other.id != op.id and other.unit == op.unit and clash:
-                raise InputError(f"{other.id} is pinned on {op.unit} at {clock(other.start)}")
-        if start < op.start:
-            self._ask(command, self._problem({op.id: start}), REPLANNING.trial_seconds)
+            clash = other.start < wanted.finish and start < other.finish
+            if other.pinned and other.id != op.id and other.unit == unit and clash:
+                raise InputError(f"{other.id} is pinned on {unit} at {clock(other.start)}")
+        if (start, unit) != (op.start, op.unit):
+            self._ask(command, self._problem(wanted), REPLANNING.trial_seconds)
             return None
-        self.plan.pin(op.id, start)
+        self.plan.pin(op.id, start, unit)
         self.context.note(f"{op.id} pinned")
-        if start > op.start or self.requests.search:
+        if self.requests.search:
             self.requests.wish_better(f"{op.id} pinned")
-        return f"{op.id} is pinned on {op.unit} at {clock(start)}."
+        return f"{op.id} is pinned on {unit} at {clock(start)}."
+
+    def _as_pinned(self, command: Pin) -> Operation:
+        op, plant = self._planned(command.operation), self.context.plant
+        unit, task = command.unit or op.unit, plant.tasks[op.task]
+        self.books.units[unit]  # raises for one that the plant does not have
+        if unit not in task.units:
+            raise InputError(f"{unit} cannot run {op.task}")
+        mode, size = task.units[unit], task.allowed_size(unit, op.size)
+        if unit != op.unit and not size - BOOKED <= op.size <= mode.max_batch + BOOKED:
+            raise InputError(f"{unit} takes no batch of {op.size:g}")
+        return moved_to(plant, op, op.start if command.start is None else command.start, unit)
 
     def what_if(self, command: WhatIf) -> None:
         if not (command.orders or command.outages):
@@ -116,8 +129,10 @@ class Trials:
             reply = Reply(id=command.id, ok=False, message=str(refusal))
         self.replies.answer(reply)
 
-    def _problem(self, more_pins: dict[str, int] | None = None) -> Problem:
-        previous = with_pins(self.predictor.unreleased(), self.plan.pins | (more_pins or {}))
+    def _problem(self, pinned: Operation | None = None) -> Problem:
+        previous = tuple(
+            pinned if pinned and op.id == pinned.id else op for op in self.predictor.unreleased()
+        )
         return problem_now(self.books, self.plan.numbers_used, previous)
 
     def _ask(self, command: commands.Command, problem: Problem, seconds: float) -> None:
@@ -145,7 +160,9 @@ class Trials:
         wanted, planned = self.orders.as_wanted(command), self.plan.progress.steps.completions
         for gap in plan.left_out if plan else ():
             if gap.order == wanted.id:
-                raise InputError(f"order {wanted.id} cannot be made: {gap.cause}")
+                raise InputError(
+                    f"order {wanted.id} cannot be made{' whole' if gap.quantity else ''}: {gap.cause}"
+                )
             if (
                 (other := self.books.orders.open.get(gap.order))
                 and other.cause is None
@@ -155,25 +172,40 @@ class Trials:
         return self.orders.put(wanted)
 
     def _take_pin(self, command: Pin, trial: OpenRequest, plan: Plan) -> str:
-        op, start = self._planned(command.operation), command.start or self.context.now
+        clock, op = self.context.clock, trial.problem.pinned[self._planned(command.operation).id]
+        if cause := plan.unpinned.get(op.id):
+            raise InputError(f"{op.id} cannot be pinned: {cause}")
         tried = next((other for other in plan.operations if other.id == op.id), op)
-        if tried.start > start:
+        # Without a time, it is to start on its new unit as soon as it can.
+        if (start := tried.start if command.start is None else op.start) < tried.start:
             ahead = (
                 o for o in plan.operations if o.unit == op.unit and o.start < tried.start and o.unload > start
             )
             first = min(ahead, key=lambda other: other.start, default=None)
             conflict = f"{first.id} holds {op.unit}" if first else "its unit or its inputs are not ready"
-            raise InputError(f"{op.id} cannot start at {self.context.clock(start)}: {conflict}")
-        self.plan.pin(op.id, start)
+            raise InputError(f"{op.id} cannot start at {clock(start)}: {conflict}")
+        self.predictor.current.update()
+        before = {
+            order.id: self.predictor.current.completion(order.id) for order in self.books.orders.unfilled()
+        }
+        after = completions(plan.shipments, plan.left_out)
+        self.plan.pin(op.id, start, op.unit)
         try:
             if self.requests.repair or trial.problem.orders != self.books.orders.unfilled():
                 raise Unfit("the trial was for another plant")
-            progress, _, _ = self.adoption.rebase(trial, plan)
+            progress, _, _, waived = self.adoption.rebase(trial, plan)
+            self.books.orders.waive(waived)
             self.adoption.adopt(progress, f"new plan: {op.id} pinned", self.plan.lower_bound)
             self.requests.ended()
         except Unfit:
             self.requests.need_repair(f"{op.id} pinned")
-        return f"{op.id} is pinned on {op.unit} at {self.context.clock(start)}."
+        late = [
+            f"{order.id} by {format_duration(after[order.id] - order.due)}"
+            for order in trial.problem.orders
+            if order.due is not None and after.get(order.id, 0) > max(order.due, before.get(order.id) or 0)
+        ]
+        effect = f"That makes late: {', '.join(late)}." if late else "That makes no order late."
+        return f"{op.id} is pinned on {op.unit} at {clock(start)}. {effect}"
 
     def _effect(self, name: str, problem: Problem, plan: Plan) -> Reply:
         done, causes = (

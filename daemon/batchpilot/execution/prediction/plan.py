@@ -17,6 +17,7 @@ class PlanInForce(Part):
     baseline: Baseline
     lower_bound: int | None = None
     pins: dict[str, int] = field(default_factory=dict)
+    pin_units: dict[str, str] = field(default_factory=dict)  # where a pin names the unit
     paused: bool = False
     withdrawn: dict[str, Operation] = field(default_factory=dict)  # to be planned again
     dropped: dict[str, Operation] = field(default_factory=dict)  # lately; the plant may still start one
@@ -43,7 +44,7 @@ class PlanInForce(Part):
             self.lower_bound = None  # it was proven for the recipe's durations
 
     def on_release(self, op: Operation) -> None:
-        for known in (self.pins, self.withdrawn, self.dropped):
+        for known in (self.pins, self.pin_units, self.withdrawn, self.dropped):
             known.pop(op.id, None)
 
     def on_withdrawal(self, op: Operation) -> None:
@@ -53,13 +54,22 @@ class PlanInForce(Part):
             for kind in ("loaded", "finish", "unload", "emptied"):
                 self.happened((kind, op.id))
 
-    def pin(self, name: str, start: int) -> None:
-        self.pins[name] = start
+    def pin(self, name: str, start: int, unit: str) -> None:
+        self.pins[name], self.pin_units[name] = start, unit
 
     def unpin(self, name: str, cause: str | None = None) -> None:
         del self.pins[name]
+        self.pin_units.pop(name, None)
         if cause:
             self.context.alert("pin_dropped", name, f"{name} is no longer pinned: {cause}.")
+
+    def with_pins(self, operations: Iterable[Operation]) -> tuple[Operation, ...]:
+        def pinned(op: Operation) -> Operation:
+            if op.id not in self.pins:
+                return replace(op, pinned=False) if op.pinned else op
+            return moved_to(self.context.plant, op, self.pins[op.id], self.pin_units.get(op.id, op.unit))
+
+        return tuple(map(pinned, operations))
 
     def pause(self, paused: bool) -> None:
         if paused != self.paused:
@@ -70,7 +80,7 @@ class PlanInForce(Part):
         """The plan was for another plant. Its operations that still exist are offered to the next."""
         plant = self.context.plant_file
         self.withdrawn = {op.id: op for op in planned if _exists(plant, op)}
-        self.dropped, self.pins, self.lower_bound = {}, {}, None
+        self.dropped, self.pins, self.pin_units, self.lower_bound = {}, {}, {}, None
         self.follow(Progress(no_plan(plant, self.context.now), self.context))
 
     def shift(self, by: int) -> None:
@@ -83,14 +93,15 @@ def no_plan(plant: Plant, now: int) -> Baseline:
     return Baseline(problem=Problem(plant=plant, orders=(), now=now), plan=Plan(operations=()))
 
 
-def with_pins(operations: Iterable[Operation], pins: dict[str, int]) -> tuple[Operation, ...]:
-    def pinned(op: Operation) -> Operation:
-        if op.id not in pins:
-            return replace(op, pinned=False) if op.pinned else op
-        start, length = pins[op.id], op.finish - op.start
-        return replace(op, pinned=True, start=start, finish=start + length, unload=start + length)
-
-    return tuple(map(pinned, operations))
+def moved_to(plant: Plant, op: Operation, start: int, unit: str) -> Operation:
+    """Pinned there. Its routes are the planner's to choose again."""
+    length = op.finish - op.start
+    if unit != op.unit:
+        length, op = (
+            plant.tasks[op.task].units[unit].time_for(op.size),
+            replace(op, sources={}, targets={}, into={}),
+        )
+    return replace(op, pinned=True, unit=unit, start=start, finish=start + length, unload=start + length)
 
 
 def number_of(op: Operation) -> int:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.parameters import REPLANNING
 from batchpilot.execution.prediction.cleaning import Cleanings
-from batchpilot.execution.prediction.plan import PlanInForce, with_pins
+from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.progress import Progress
 from batchpilot.model.flows import emptied
 from batchpilot.model.operations import Operation
@@ -124,6 +124,7 @@ class Prediction:
                 size=op.size,
                 inputs=op.inputs,
                 outputs=op.outputs,
+                disposed=op.disposed,
                 start=start,
                 finish=finish,
                 unload=unload,
@@ -221,4 +222,4 @@ class Predictor:
         queued = (each.op for queue in self._plan.progress.queues.values() for each in queue)
         found = self._plan.withdrawn | {op.id: op for op in queued if op.id not in self._books.batches.open}
         found |= {op.id: op for op in self.current.planned()}
-        return with_pins(sorted(found.values(), key=lambda op: op.start), self._plan.pins)
+        return self._plan.with_pins(sorted(found.values(), key=lambda op: op.start))

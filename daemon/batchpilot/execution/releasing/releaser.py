@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from batchpilot.execution.books.books import Books
+from batchpilot.execution.books.needs import Needs
 from batchpilot.execution.books.stores import material_in
 from batchpilot.execution.books.units import Claim
 from batchpilot.execution.context import Context
@@ -92,7 +93,7 @@ class Releaser:
         """With no sound plan, a batch might find no taker: its order is gone, or it cannot be stored."""
         outputs = (self.context.plant.materials[name] for name in op.outputs)
         unstable = any(spec.shelf_life is not None or not spec.tank for spec in outputs)
-        return unstable or bool(op.targets) or op.task not in self.books.orders.wanted_tasks()
+        return unstable or bool(op.targets) or not Needs(self.books).wants(op.task)
 
     def _due(self) -> list[int]:
         progress = self.plan.progress
@@ -169,6 +170,8 @@ class Releaser:
             units.clean(claim.vessel, claim.cleaning)
             in_tank = claim.vessel in self.context.plant.tanks
             self.plan.happened((f"clean {claim.vessel}" if in_tank else "clean", claim.batch))
+        for op in (batch.op for batch in transfer.unloads):
+            self.books.orders.dumped(op.disposed)
         started = batches.release(transfer.unloads, transfer.starts, transfer.shipments, transfer.claims)
         if self.context.policy.assume_transfers:
             # One that takes time is over when that has passed.

@@ -9,14 +9,14 @@ from batchpilot.execution.prediction.changes import between_plans
 from batchpilot.execution.prediction.plan import PlanInForce, highest_numbers, number_of
 from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.prediction.progress import Progress
-from batchpilot.execution.replanning.problem import Unfit, progress_of, relinked, rest_of
+from batchpilot.execution.replanning.problem import Unfit, made_to_fit, progress_of, relinked, rest_of
 from batchpilot.execution.replanning.replanner import Replanner
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
 from batchpilot.model.check import violations
 from batchpilot.model.cost import cost
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import shipments
-from batchpilot.model.tolerances import BOOKED
+from batchpilot.model.tolerances import BOOKED, DUST
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Adoption:
         repairs, moved = self.requests.repair is not None, search.moves != self.context.moves
         self.predictor.current.update()
         try:
-            progress, current, rest = self.rebase(search, plan)
+            progress, current, rest, waived = self.rebase(search, plan)
         except Unfit:
             if moved and not repairs:
                 self.replanner.carry_on(search)
@@ -49,6 +49,7 @@ class Adoption:
                 not (moved or batches.open or plan.left_out) and batches.last_unload == self.context.origin
             )
             bound = plan.lower_bound if untouched else None if repairs else self.plan.lower_bound
+            self.books.orders.waive(waived)
             self.adopt(progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound)
             self.requests.adopted()
         if final:
@@ -62,8 +63,11 @@ class Adoption:
                 self.plan.unpin(name, "no plan was found with it")
         self.requests.ended()
 
-    def rebase(self, request: OpenRequest, plan: Plan) -> tuple[Progress, Problem, Plan]:
-        """Keeps the plan's order of events, gives it the facts since, and checks it as then predicted."""
+    def rebase(self, request: OpenRequest, plan: Plan) -> tuple[Progress, Problem, Plan, dict[str, float]]:
+        """Keeps the plan's order of events, gives it the facts since, and checks it as then predicted.
+
+        Also gives by how much orders would be let be short.
+        """
         current, progress = (
             self.replanner.problem(),
             progress_of(self.books, request.problem, self._renamed(request, plan)),
@@ -71,14 +75,20 @@ class Adoption:
         (prediction := self.predictor.of(progress)).update()
         rest = rest_of(prediction, current)
         # While no stock has moved and nothing new is committed, the plan's own links still hold.
-        if request.moves != self.context.moves:
+        allowed, waived = self.books.orders.allowances(), dict[str, float]()
+        trifles = [gap for gap in rest.left_out if gap.quantity and gap.quantity <= allowed[gap.order] + DUST]
+        if trifles or request.moves != self.context.moves:
+            rest = replace(rest, left_out=tuple(gap for gap in rest.left_out if gap not in trifles))
+            current, rest, waived = made_to_fit(prediction, current, rest)
             progress = relinked(self.books, current, rest)
-        if missing := self.plan.pins.keys() - progress.steps.operations.keys():
+        if missing := self.plan.pins.keys() - progress.steps.operations.keys() - plan.unpinned.keys():
             raise Unfit(f"it drops {min(missing)}, which is pinned")
-        return progress, current, rest
+        return progress, current, rest, waived
 
     def adopt(self, progress: Progress, reason: str, lower_bound: int | None) -> None:
         books, plan = self.books, progress.baseline.plan
+        for name in plan.unpinned.keys() & self.plan.pins.keys():
+            self.plan.unpin(name, plan.unpinned[name])
         before, old_end = self.predictor.unreleased(), self.predictor.current.end()
         for op in plan.operations:
             batch = books.batches.open.get(op.id)
@@ -135,14 +145,18 @@ class Adoption:
 
     def _is_better(self, search: OpenRequest, current: Problem, rest: Plan) -> bool:
         in_force = rest_of(self.predictor.current, current)
-        if len(rest.left_out) != len(in_force.left_out):
-            return len(rest.left_out) < len(in_force.left_out)
+        if rest.unpinned.keys() & self.plan.pins.keys():
+            return False
+        was, will_be = (_left_out(current, each) for each in (in_force, rest))
+        if abs(was - will_be) > BOOKED:
+            return will_be < was
         current = replace(current, previous=self.replanner.before(search))
         old, new = cost(current, in_force, search.options), cost(current, rest, search.options)
         margin = self.context.span(self.context.policy.min_gain)
         for gain, needed in (
             (old.disposed - new.disposed, BOOKED),
             (old.overstay - new.overstay, margin),
+            (old.stand_ins - new.stand_ins, 0),
             (old.pin_delay - new.pin_delay, margin),
             (old.lateness - new.lateness, margin),
             (old.stale - new.stale, BOOKED),
@@ -151,3 +165,9 @@ class Adoption:
             if gain > needed or gain < 0:
                 return gain > 0
         return False
+
+
+def _left_out(problem: Problem, plan: Plan) -> float:
+    """In orders, of which a part counts as its share."""
+    whole = {order.id: order.quantity for order in problem.orders}
+    return sum(order.quantity / whole[order.id] for order in plan.split(problem)[1])

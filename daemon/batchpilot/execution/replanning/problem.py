@@ -15,6 +15,7 @@ from batchpilot.model.problem import LastUse, Plan, Problem
 from batchpilot.model.shipping import shipments
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import BOOKED
+from batchpilot.model.yields import near_misses, resized
 from batchpilot.network.steps import Deadlock
 
 
@@ -60,6 +61,8 @@ def problem_now(books: Books, numbers_used: dict[str, int], previous: tuple[Oper
         loading=tuple(name for name, batch in books.batches.open.items() if batch.loading),
         runs={name: unit.run for name, unit in books.units.states.items() if unit.run},
         live=True,
+        yields=books.yields.learned(),
+        outlets={name: quantity for name, quantity in books.orders.outlets.items() if quantity > BOOKED},
         last_use=last_use,
         bookings=tuple(booking for booking in books.units.bookings if booking.until > now),
         outages=books.units.outages,
@@ -124,8 +127,25 @@ def rest_of(prediction: Prediction, current: Problem) -> Plan:
         operations=tuple(sorted(operations, key=lambda op: (op.start, op.unit))),
         written_off=tuple(name for name in old.written_off if name in lots),
         left_out=tuple(gap for gap in old.left_out if gap.order in orders),
+        unpinned=old.unpinned,
     )
     return replace(rest, shipments=shipments(current, rest))
+
+
+def made_to_fit(
+    prediction: Prediction, current: Problem, rest: Plan
+) -> tuple[Problem, Plan, dict[str, float]]:
+    """With its batches resized to what they will find, and by how much orders are then let be short."""
+    books, rest = prediction.books, resized(current, rest)
+    done = {order.id: prediction.completion(order.id) for order in current.orders}
+    waived = near_misses(current, rest, books.orders.allowances(), {name: t for name, t in done.items() if t})
+    less = (o.model_copy(update={"quantity": o.quantity - waived.get(o.id, 0)}) for o in current.orders)
+    current = (
+        replace(current, orders=tuple(order for order in less if order.quantity > BOOKED))
+        if waived
+        else current
+    )
+    return current, replace(rest, shipments=shipments(current, rest)), waived
 
 
 def relinked(books: Books, current: Problem, rest: Plan) -> Progress:

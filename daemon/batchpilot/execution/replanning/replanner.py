@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import REPLANNING
-from batchpilot.execution.prediction.plan import PlanInForce, with_pins
+from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.prediction.progress import Progress
-from batchpilot.execution.replanning.problem import Unfit, problem_now, relinked, rest_of
+from batchpilot.execution.replanning.problem import Unfit, made_to_fit, problem_now, relinked, rest_of
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
 from batchpilot.model.operations import Operation
-from batchpilot.model.problem import PlanOptions, Problem
+from batchpilot.model.problem import Plan, PlanOptions, Problem
+from batchpilot.model.times import NEVER
+from batchpilot.model.yields import near_misses
 
 
 @dataclass
@@ -31,11 +33,13 @@ class Replanner:
             return
         self.predictor.current.update()
         rest = rest_of(self.predictor.current, current := self.problem())
+        current, rest, waived = made_to_fit(self.predictor.current, current, rest)
         try:
             self.plan.follow(progress := relinked(self.books, current, rest))
         except Unfit:
             self.requests.need_repair(reason)
             return
+        self.books.orders.waive(waived)
         self.take_over_unloads(progress)
         if rest.left_out and self.requests.phase == "settled":
             self.requests.wish_better(reason)
@@ -50,6 +54,8 @@ class Replanner:
         requests, policy = self.requests, self.context.policy
         if not requests.repair and self._leaves_orders_open():
             requests.blocked("the plan has ended with orders still open")
+        if requests.phase == "settled" and not self.plan.paused:
+            self._drop_pins_that_slip()
         if not requests.repair:
             done = self._completions()
             turned_late = [name for name, time in done.items() if self.books.orders.expect(name, time)]
@@ -57,6 +63,7 @@ class Replanner:
             if may_search and self._has_drifted(end, done, bool(turned_late)):
                 requests.wish_better("the plant has drifted from the plan")
         if (repair := requests.repair) and repair.ask_at is not None and repair.ask_at <= self.context.now:
+            self._waive_crumbs()
             # Another seed gives another search, where the last found nothing.
             options = replace(policy.plan_options(), seed=policy.seed + repair.attempts)
             requests.ask(repair.reason, self.problem(self.predictor.unreleased()), options)
@@ -75,7 +82,7 @@ class Replanner:
     def before(self, search: OpenRequest) -> tuple[Operation, ...]:
         """Changes are counted from the plan in force when the search began, less what is released."""
         gone = {op.id for op in search.released}
-        return with_pins((op for op in search.problem.previous if op.id not in gone), self.plan.pins)
+        return self.plan.with_pins(op for op in search.problem.previous if op.id not in gone)
 
     def mark_looked(self) -> None:
         """The mark moves with every search, whatever it finds, so each one needs fresh drift."""
@@ -94,6 +101,37 @@ class Replanner:
         if bent:
             prediction.update()
         self.requests.ask(reason, problem, options, None if rest.left_out else rest)
+
+    def _waive_crumbs(self) -> None:
+        """No batch is planned for the last trifle of an order whose goods have been made."""
+        problem, orders = self.problem(), self.books.orders
+        made = {name for op in problem.committed for name in op.outputs}
+        made |= {lot.material for lots in self.books.stock.lots.values() for lot in lots if lot.maker}
+        allowed = {
+            name: allowance
+            for name, allowance in orders.allowances().items()
+            if orders[name].shipped or orders[name].order.material in made
+        }
+        begun = Plan(operations=problem.committed)
+        orders.waive(near_misses(problem, begun, allowed, {}) if allowed else {})
+
+    def _drop_pins_that_slip(self) -> None:
+        """The search for a plan that keeps them is over."""
+        progress, slip = self.plan.progress, self.context.span(REPLANNING.pin_slip)
+        for name, time in list(self.plan.pins.items()):
+            own = progress.to_start(name)
+            if own is None or own.start is None or (start := progress.times[own.start]) <= time + slip:
+                continue
+            if name in self.requests.pins_tried or not self.context.policy.replan_on_drift:
+                self.plan.unpin(
+                    name,
+                    f"it cannot start before {self.context.clock(start)}"
+                    if start < NEVER
+                    else "it cannot be made",
+                )
+                self.context.note(f"{name} unpinned")
+            else:
+                self.requests.try_to_keep(name)
 
     def _completions(self) -> dict[str, int]:
         predicted = ((name, self.predictor.current.completion(name)) for name in self.books.orders.open)

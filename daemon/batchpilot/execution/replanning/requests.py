@@ -14,7 +14,7 @@ from typing import Literal
 
 from batchpilot.execution.context import Part
 from batchpilot.execution.effects import PlanRequest, Purpose
-from batchpilot.execution.parameters import REPLANNING
+from batchpilot.execution.parameters import KEPT, REPLANNING
 from batchpilot.model.commands import Command
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, PlanOptions, Problem, Strategy
@@ -71,6 +71,7 @@ class Requests(Part):
     # The predicted end, and that of each order, when the planner last looked.
     last_end: int | None = None
     last_completions: dict[str, int] = field(default_factory=dict)
+    pins_tried: list[str] = field(default_factory=list)  # that had slipped when the planner was last asked
 
     def need_repair(self, reason: str) -> None:
         now = self.context.now
@@ -93,6 +94,10 @@ class Requests(Part):
         else:
             self._go("wished")
             self.wish = reason, strategy
+
+    def try_to_keep(self, pinned: str) -> None:
+        self.pins_tried = [*self.pins_tried, pinned][-KEPT.dropped :]
+        self.wish_better(f"the pin of {pinned} has slipped")
 
     def cast_doubt(self, reason: str) -> None:
         """Amounts are not what the plan counted on."""

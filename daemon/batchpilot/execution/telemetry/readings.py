@@ -134,7 +134,7 @@ class Readings:
             deliveries.expected.get(name)
             if name
             else (event.tank and deliveries.next_of(store(material or "", event.tank), due_now=True))
-            or deliveries.next_of(material, due_now=event.quantity is not None)
+            or deliveries.next_of(material, due_now=True)
         )
         if lot and material not in (None, lot.material):
             raise InputError(f"delivery {lot.id} is of {lot.material}, not {material}")
@@ -203,7 +203,12 @@ class Readings:
         if gauged := next((lot for lot in guesses if lot and lot.id == name), None):
             gauges.explain(store_of(gauged), event.quantity or math.inf, None, flows=True)
             gauges.identify(store_of(gauged))
-        elif event.quantity and not self.context.policy.assume_transfers:
+        elif event.quantity is not None and (lot := self.books.deliveries.confirm(name)):
+            # It was taken as having come when it was due.
+            if abs(difference := event.quantity - lot.quantity) > TOLERANCE:
+                self.books.stock.correct(store_of(lot), difference, name)
+                self.requests.cast_doubt(f"{name} brought {event.quantity:g}, not {lot.quantity:g}")
+        elif event.quantity:
             text = f"Delivery {name} is complete. If {event.quantity:g} more came, give that a new name."
             self.context.alert("report_ignored", name, text)
 

@@ -59,6 +59,7 @@ class BatchReports:
             self.books.units.set_owed(op.unit)
             self.catch_up.to_holding(batch, self.senders.happened_at(op.unit, event, batch.began))
             self.senders.record(op.unit, event)
+            self.books.yields.note(op, event.outputs or {})
             self.context.note(f"{op.id} finished")
         self._take_yield(op, event)
 

@@ -86,6 +86,7 @@ def _order(prediction: Prediction, name: str) -> OrderView:
         completion=done,
         late=order.due is not None and done is not None and done > order.due,
         cause=state.cause,
+        short=state.waived + (state.missing if state.status == "open" else 0),
     )
 
 

@@ -37,10 +37,14 @@ def legible(problem: Problem, plan: Plan) -> Iterator[str]:
 def recipe(problem: Problem, op: Operation, executed: bool) -> Iterator[str]:
     task = problem.plant.tasks[op.task]
     mode = task.units[op.unit]
-    if not mode.min_batch - CHECKED <= op.size <= mode.max_batch + CHECKED:
+    # In a running plant a batch may be short by as much as a measured one before it.
+    leeway = max(map(problem.plant.tolerance_of, task.inputs), default=0) if problem.live else 0
+    if not mode.min_batch * (1 - leeway) - CHECKED <= op.size <= mode.max_batch + CHECKED:
         yield f"{op.id}: {op.unit} takes {mode.min_batch:g} to {mode.max_batch:g}, not {op.size:g}"
-    if (step := task.size_step_on(op.unit)) and abs(op.size - step * round(op.size / step)) > CHECKED:
-        yield f"{op.id}: {op.unit} takes multiples of {step:g}, not {op.size:g}"
+    if step := task.size_step_on(op.unit):
+        whole = step * math.ceil((op.size - CHECKED) / step)
+        if op.size < whole * (1 - leeway) - CHECKED:
+            yield f"{op.id}: {op.unit} takes multiples of {step:g}, not {op.size:g}"
     sides = [("inputs", task.inputs, op.inputs), ("outputs", task.outputs, op.outputs)]
     for side, shares, amounts in sides[: 1 if executed or op.status == "lost" else 2]:
         for material in shares | amounts:
@@ -67,7 +71,7 @@ def timing(problem: Problem, op: Operation) -> Iterator[str]:
             else "hold_in_units is false"
         )
         yield f"{op.id}: waits in {op.unit}, but {why}"
-    if any(op.disposed.values()):
+    if any(quantity and name not in problem.outlets for name, quantity in op.disposed.items()):
         yield f"{op.id}: disposes of material before it has even started"
     watched_until = op.finish if task.attended and not task.pausable else op.start + 1
     if is_closed(problem, op.unit, op.start, watched_until):
@@ -104,8 +108,16 @@ def commitments(problem: Problem, plan: Plan) -> Iterator[str]:
             yield f"{old.id}: disposes of more than it makes"
     for old in problem.previous:
         new = planned.get(old.id)
-        if old.pinned and (
-            new is None or new.unit != old.unit or abs(new.size - old.size) > CHECKED or new.start < old.start
+        if not old.pinned or old.id in plan.unpinned:
+            continue
+        leeway = (
+            old.size * max(map(problem.plant.tolerance_of, old.inputs), default=0) * problem.live + CHECKED
+        )
+        if (
+            new is None
+            or new.unit != old.unit
+            or abs(new.size - old.size) > 2 * leeway
+            or new.start < old.start
         ):
             yield f"{old.id}: is pinned, and must keep its unit and size and start no earlier"
 

@@ -78,12 +78,12 @@ def ages(problem: Problem, store: Store, executed: bool) -> list[str]:
 
 
 def orders(problem: Problem, plan: Plan) -> Iterator[str]:
-    left_out = {shortfall.order for shortfall in plan.left_out}
-    shipped: dict[str, float] = defaultdict(float)
+    filled, _ = plan.split(problem)
+    planned, shipped = {order.id for order in filled}, defaultdict[str, float](float)
     for shipment in plan.shipments:
-        if shipment.order not in left_out:
+        if shipment.order in planned:
             shipped[shipment.material] += shipment.quantity
-    for name, ordered in demand(order for order in problem.orders if order.id not in left_out).items():
+    for name, ordered in demand(filled).items():
         if shipped[name] < ordered - CHECKED:
             in_time = (
                 ", within `max_early` of when it is due"

@@ -1,0 +1,120 @@
+"""Fitting a plan to the amounts that there really are, once yields have been measured."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+from batchpilot.model.movements import OWN, Ledger, ledgers, stores
+from batchpilot.model.operations import Operation, Routes
+from batchpilot.model.plant import Plant
+from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.shipping import in_turn, spare
+from batchpilot.model.times import NEVER
+from batchpilot.model.tolerances import DUST, TOLERANCE
+
+MOST_RESIZED = 0.2  # of a batch; a greater difference is no matter of yield, and calls for a new plan
+
+Place = tuple[str, str]  # a material, and where it waits
+
+
+def resized(problem: Problem, plan: Plan) -> Plan:
+    """In order of their starts, batches shrink to what they find, or grow to take a heel that cannot stay.
+
+    One that cannot is left as it is. Times are kept, and shipments are dropped.
+    """
+    plant, stock = problem.plant, list(stores(problem, replace(plan, shipments=())))
+    draws: dict[str, list[tuple[Place, float]]] = defaultdict(list)
+    to_empty: set[tuple[str, Place]] = set()
+    coming = {}
+    for material, place, _, ledger in stock:
+        coming[material, place] = sorted(ledger.inflows, key=lambda lot: lot.usable, reverse=True)
+        for draw in ledger.outflows:
+            draws[draw.node[1]].append(((material, place), draw.quantity))
+        to_empty |= {(name, (material, place)) for name in _last_takers(plant, material, place, ledger)}
+    level: dict[Place, float] = defaultdict(float)
+    shares: dict[str, float] = {}
+    for op in sorted((op for op in plan.operations if op.id in draws), key=lambda op: op.start):
+        found = {}
+        for key, quantity in draws[op.id]:
+            while coming[key] and coming[key][-1].usable <= op.start:
+                lot = coming[key].pop()
+                level[key] += lot.quantity * (shares.get(lot.node[1], 1) if lot.node[0] == "unload" else 1)
+            if abs(level[key] - quantity) > TOLERANCE and (level[key] < quantity or (op.id, key) in to_empty):
+                found[key] = level[key] / quantity
+        if found:
+            scarcest = min(found, key=found.__getitem__)
+            share = min(found[scarcest], *(level[key] / quantity for key, quantity in draws[op.id]))
+            if _can_be(plant, op, share, plant.tolerance_of(scarcest[0])):
+                shares[op.id] = share
+        for key, quantity in draws[op.id]:
+            level[key] -= quantity * shares.get(op.id, 1)
+    operations = tuple(scaled(op, shares[op.id]) if op.id in shares else op for op in plan.operations)
+    return replace(plan, operations=operations, shipments=())
+
+
+def scaled(op: Operation, share: float) -> Operation:
+    def amounts(side: dict[str, float]) -> dict[str, float]:
+        return {name: round(quantity * share, 9) for name, quantity in side.items()}
+
+    def routes(side: Routes) -> Routes:
+        return {name: amounts(parts) for name, parts in side.items()}
+
+    return replace(
+        op,
+        size=round(op.size * share, 9),
+        inputs=amounts(op.inputs),
+        outputs=amounts(op.outputs),
+        disposed=amounts(op.disposed),
+        sources=routes(op.sources),
+        targets=routes(op.targets),
+        into=routes(op.into),
+    )
+
+
+def near_misses(
+    problem: Problem, plan: Plan, allowed: Mapping[str, float], expected: Mapping[str, int]
+) -> dict[str, float]:
+    """By order, a shortage within what is `allowed` that would keep it waiting past its `expected` time."""
+    stock, found = ledgers(problem, replace(plan, shipments=())), {}
+    wanted, _ = plan.split(problem)
+    for material in {order.material for order in wanted if allowed.get(order.id)} & stock.keys():
+        totals, gone = spare(stock[material], problem.now), 0.0
+        for order in in_turn([order for order in wanted if order.material == material], totals):
+            gone += order.quantity
+            in_time = max(
+                total for time, total in totals if time <= max(problem.now, expected.get(order.id, NEVER))
+            )
+            if (
+                TOLERANCE
+                < (missing := gone - in_time)
+                <= min(allowed.get(order.id, 0) + DUST, order.quantity)
+            ):
+                found[order.id], gone = missing, in_time
+    return found
+
+
+def _last_takers(plant: Plant, material: str, place: str, ledger: Ledger) -> list[str]:
+    """The batches that have to leave the place empty."""
+    if plant.storage[material] == "own":
+        return []
+    draws = sorted(ledger.outflows, key=lambda draw: draw.time)
+    if place != OWN and place in plant.tanks and plant.tanks[place].top_up:
+        return [draw.node[1] for draw in draws[-1:]]
+    fills = [lot.usable for lot in ledger.inflows]
+    until = [*(draw.time for draw in draws[1:]), NEVER]
+    return [
+        draw.node[1]
+        for draw, following in zip(draws, until, strict=False)
+        if following == NEVER or any(draw.time < time <= following for time in fills)
+    ]
+
+
+def _can_be(plant: Plant, op: Operation, share: float, tolerance: float) -> bool:
+    task, size = plant.tasks[op.task], op.size * share
+    if (
+        abs(share - 1) > MOST_RESIZED
+        or op.unit not in task.units
+        or size > task.units[op.unit].max_batch + DUST
+    ):
+        return False
+    return size >= task.allowed_size(op.unit, size) * (1 - tolerance) - DUST
