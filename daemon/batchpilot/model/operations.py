@@ -1,5 +1,6 @@
 """The things a plan is made of. Plain frozen dataclasses, since planners make them by the million."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from operator import not_
 from typing import Annotated, Literal
@@ -54,6 +55,15 @@ class Operation:
     def kept(self, material: str) -> float:
         """What enters the tank at unloading."""
         return self.outputs.get(material, 0) - self.disposed.get(material, 0)
+
+
+def fitted(routes: Routes, amounts: Mapping[str, float]) -> Routes:
+    """The same ways, in the same shares, for other amounts."""
+    return {
+        name: {place: part * (amounts[name] / total) for place, part in parts.items()}
+        for name, parts in routes.items()
+        if amounts.get(name, 0) > 0 and (total := sum(parts.values())) > 0
+    }
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -254,6 +254,7 @@ class PlanOptions:
     change_cost: float = 0.1  # by stability: one changed operation, in mean batch durations of makespan
     frozen_window: int = 0  # ms from now in which the plan in force is left alone, where it still works
     partial: bool = False  # leave out the orders that cannot be made, instead of failing
+    drops_pins: bool = True  # with `partial`, those that cannot hold
 
 
 class NoPlan(Exception):

@@ -17,6 +17,7 @@ from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Pr
 from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import first_plan, restart
+from batchpilot.planning.framing.framed import Framed, OnPlan
 from batchpilot.planning.general.first import first_groups
 from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.lots.parameters import SHARING
@@ -41,8 +42,13 @@ def solve(
     Raises Impossible or NotFound. Setting `stop` ends the search with the best plan so far.
     """
     require_method(problem, options.method)
-    budget, whole = _budget(options, stop), problem
-    is_site = bool(rules_beyond_paper(problem))
+    return Framed(_search, problem, options, _budget(options, stop), on_plan).best(start_from)
+
+
+def _search(
+    problem: Problem, options: PlanOptions, budget: Budget, on_plan: OnPlan | None, start_from: Plan | None
+) -> Plan:
+    whole, is_site = problem, bool(rules_beyond_paper(problem))
     plans = [start_from] if start_from and not violations(problem, start_from) else []
     lots = None
     if options.method == "best" and (not plans or budget.limit >= SHARING.least_seconds):

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
-from batchpilot.execution.books.stores import fitted, label
-from batchpilot.model.operations import Lot, Operation, Routes, Shipment, Status
+from batchpilot.execution.books.stores import label
+from batchpilot.model.operations import Lot, Operation, Routes, Shipment, Status, fitted
 from batchpilot.model.problem import Run
 
 # The ways back are withdrawals.

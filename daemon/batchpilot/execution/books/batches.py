@@ -7,11 +7,11 @@ from typing import Any
 from batchpilot.execution.books.batch import TRANSITIONS, Batch, lot_id
 from batchpilot.execution.books.open_batches import OpenBatches
 from batchpilot.execution.books.stock import shifted
-from batchpilot.execution.books.stores import by_store, fitted, material_in
+from batchpilot.execution.books.stores import by_store, material_in
 from batchpilot.execution.books.units import Claim
 from batchpilot.execution.parameters import KEPT
 from batchpilot.model.flows import Node, emptied
-from batchpilot.model.operations import Lot, Operation, Routes, Shipment, Status
+from batchpilot.model.operations import Lot, Operation, Routes, Shipment, Status, fitted
 
 
 @dataclass(kw_only=True)

@@ -5,7 +5,7 @@ A store is named by its material, and in a shared tank by both. So it is a key i
 
 from collections.abc import Iterator, Mapping
 
-from batchpilot.model.operations import Lot, Routes
+from batchpilot.model.operations import Lot, Routes, fitted
 from batchpilot.model.plant import Plant
 
 _IN = "\n"  # no name holds a control character
@@ -48,15 +48,6 @@ def in_shared_tanks(stores: Mapping[str, float]) -> Routes:
     for name in filter(tank_of, stores):
         found.setdefault(material_in(name), {})[tank_of(name)] = stores[name]
     return found
-
-
-def fitted(routes: Routes, amounts: Mapping[str, float]) -> Routes:
-    """The same ways, in the same shares, for other amounts."""
-    return {
-        name: {place: part * (amounts[name] / total) for place, part in parts.items()}
-        for name, parts in routes.items()
-        if amounts.get(name, 0) > 0 and (total := sum(parts.values())) > 0
-    }
 
 
 def by_store(plant: Plant, amounts: dict[str, float], routes: Routes) -> dict[str, float]:

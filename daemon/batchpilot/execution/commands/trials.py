@@ -139,6 +139,7 @@ class Trials:
         policy = self.context.policy
         work = None if policy.work_limit is None else min(policy.work_limit, seconds)
         options = replace(policy.plan_options(), time_limit=min(policy.time_limit, seconds), work_limit=work)
+        options = replace(options, drops_pins=not isinstance(command, Pin))
         self.requests.try_out(command, problem, options)
 
     def _planned(self, name: str) -> Operation:
@@ -173,8 +174,6 @@ class Trials:
 
     def _take_pin(self, command: Pin, trial: OpenRequest, plan: Plan) -> str:
         clock, op = self.context.clock, trial.problem.pinned[self._planned(command.operation).id]
-        if cause := plan.unpinned.get(op.id):
-            raise InputError(f"{op.id} cannot be pinned: {cause}")
         tried = next((other for other in plan.operations if other.id == op.id), op)
         # Without a time, it is to start on its new unit as soon as it can.
         if (start := tried.start if command.start is None else op.start) < tried.start:
@@ -184,6 +183,10 @@ class Trials:
             first = min(ahead, key=lambda other: other.start, default=None)
             conflict = f"{first.id} holds {op.unit}" if first else "its unit or its inputs are not ready"
             raise InputError(f"{op.id} cannot start at {clock(start)}: {conflict}")
+        predicted = {each.id: each.start for each in self.predictor.current.planned()}
+        for other in (o for o in plan.operations if o.id in self.plan.pins and o.id != op.id):
+            if other.start > max(self.plan.pins[other.id], predicted.get(other.id, NEVER)):
+                raise InputError(f"that would move {other.id}, which is pinned")
         self.predictor.current.update()
         before = {
             order.id: self.predictor.current.completion(order.id) for order in self.books.orders.unfilled()

@@ -56,11 +56,9 @@ class Adoption:
             self.requests.ended()
 
     def failed(self, cause: str) -> None:
-        if repair := self.requests.repair:
+        if self.requests.repair:
             text = f"No new plan: {cause}. Work that is safe goes on; trying again."
             self.context.alert("planning_failed", "", text)
-            for name in list(self.plan.pins) if repair.attempts else ():
-                self.plan.unpin(name, "no plan was found with it")
         self.requests.ended()
 
     def rebase(self, request: OpenRequest, plan: Plan) -> tuple[Progress, Problem, Plan, dict[str, float]]:

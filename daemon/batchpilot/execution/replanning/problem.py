@@ -6,11 +6,11 @@ from dataclasses import replace
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.books.stock import joined
-from batchpilot.execution.books.stores import fitted, in_shared_tanks, store_of, tank_of
+from batchpilot.execution.books.stores import in_shared_tanks, store_of, tank_of
 from batchpilot.execution.prediction.predictor import Prediction
 from batchpilot.execution.prediction.progress import Baseline, Progress
 from batchpilot.model.check import swaps, violations
-from batchpilot.model.operations import Lot, Operation
+from batchpilot.model.operations import Lot, Operation, fitted
 from batchpilot.model.problem import LastUse, Plan, Problem
 from batchpilot.model.shipping import shipments
 from batchpilot.model.times import NEVER

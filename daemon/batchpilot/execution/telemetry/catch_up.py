@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.books.books import Books
-from batchpilot.execution.books.stores import by_store, fitted, label, material_in, store
+from batchpilot.execution.books.stores import by_store, label, material_in, store
 from batchpilot.execution.books.units import Claim
 from batchpilot.execution.context import Context
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.replanning.requests import Requests
 from batchpilot.model.lots import take
-from batchpilot.model.operations import Lot, Operation
+from batchpilot.model.operations import Lot, Operation, fitted
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import BOOKED
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.books.books import Books
-from batchpilot.execution.books.stores import fitted, label, store
+from batchpilot.execution.books.stores import label, store
 from batchpilot.execution.context import Context
 from batchpilot.execution.replanning.requests import Requests
 from batchpilot.model.base import InputError
 from batchpilot.model.events import OperationUnloaded, TransferEvent
-from batchpilot.model.operations import Operation, Routes
+from batchpilot.model.operations import Operation, Routes, fitted
 from batchpilot.model.tolerances import BOOKED
 
 Named = Mapping[str, str | dict[str, float]] | None

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from batchpilot.model.base import LARGEST_AMOUNT
+from batchpilot.model.operations import Operation
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import share_range
 from batchpilot.model.times import NEVER
@@ -87,6 +88,44 @@ def without_impossible(scope: Scope, budget: Budget) -> Scope:
     return scope
 
 
+def least_missing(scope: Scope, order: Order, budget: Budget) -> float | None:
+    """By how much the order has to be cut for all to balance; None if that does not help."""
+    model = _Cut(scope, order)
+    try:
+        values = model.solve(budget, MilpEffort(gap=0))
+    except Undecided:
+        return None
+    return None if values is None else round(values[model.missing], 6)
+
+
+def why_pins_fail(scope: Scope, budget: Budget) -> dict[str, str]:
+    """The pinned batches that no plan can have, with the cause. Earlier ones get the stock first."""
+    found, possible = {}, []
+    for op in sorted(scope.problem.pinned.values(), key=lambda op: op.start):
+        if op.unit not in scope.modes[op.task]:
+            found[op.id] = scope.unpiped.get((op.task, op.unit), f"{op.unit} is out of service")
+        elif op.task not in scope.tasks:
+            lacking = next(name for name in scope.lacking(op.task, scope.supply) if not scope.producers[name])
+            found[op.id] = ", and ".join(_no_route(scope, lacking))
+        else:
+            possible.append(op)
+    while possible and not _can_feed(scope, possible, budget):
+        found[possible.pop().id] = "too little of its inputs can be had"
+    return found
+
+
+def _can_feed(scope: Scope, batches: list[Operation], budget: Budget) -> bool:
+    model, sizes = WholeBatches(scope), defaultdict[tuple[str, str], float](float)
+    for op in batches:
+        sizes[op.task, op.unit] += op.size
+    for key, size in sizes.items():
+        model.require(model.flows[key].size, low=size - TOLERANCE)
+    try:
+        return model.solve(budget, MilpEffort(gap=1)) is not None
+    except Undecided:
+        return True
+
+
 def _no_route(scope: Scope, material: str) -> Iterator[str]:
     """Follows the first missing input upstream."""
     plant, seen = scope.plant, {material}
@@ -127,10 +166,12 @@ def _tanks(scope: Scope, material: str) -> str:
 class _Relaxation(WholeBatches):
     """With `lenient`, `rule` may be broken, as little as can be."""
 
-    def __init__(self, scope: Scope, rule: Rule, *, lenient: bool, in_steps: bool = True) -> None:
+    def __init__(
+        self, scope: Scope, rule: Rule, *, lenient: bool, in_steps: bool = True, slack: float = TOLERANCE
+    ) -> None:
         self.breaches: list[tuple[int, str]] = []  # a variable, and what it means if positive
         self._rule, self._lenient = rule, lenient
-        super().__init__(scope, in_steps=in_steps)
+        super().__init__(scope, in_steps=in_steps, slack=slack)
         self._most = {side: self._most_at_once(side) for side in ("inputs", "outputs")}
         for (task, unit), flows in self.flows.items() if rule == "transfers" else ():
             self._limit_transfers(task, self.counts[task, unit], flows)
@@ -193,3 +234,17 @@ class _Relaxation(WholeBatches):
         for (name, _), amount in by_unit.items():
             totals[name] += amount
         return totals
+
+
+class _Cut(_Relaxation):
+    """One order may be short, by as little as can be."""
+
+    def __init__(self, scope: Scope, order: Order) -> None:
+        self._order, self.missing = order, -1
+        super().__init__(scope, "transfers", lenient=False, slack=0)
+
+    def _further_supply(self, material: str) -> Terms:
+        if material != self._order.material:
+            return []
+        self.missing = self.variable(self._order.quantity, cost=1)
+        return [(self.missing, 1)]

@@ -15,7 +15,9 @@ from batchpilot.planning.parameters import BEST
 class WholeBatches(Balance):
     """They leave the orders in stock. The tables are by task and unit, and each batch costs `price`."""
 
-    def __init__(self, scope: Scope, price: float = 0, *, in_steps: bool = True) -> None:
+    def __init__(
+        self, scope: Scope, price: float = 0, *, in_steps: bool = True, slack: float = TOLERANCE
+    ) -> None:
         super().__init__(scope)
         self.costs = [0] * len(self.costs)
         self.counts: dict[tuple[str, str], int] = {}
@@ -32,7 +34,7 @@ class WholeBatches(Balance):
         for name, material in scope.plant.materials.items():
             if not material.unlimited:
                 lacking = scope.demand.get(name, 0) - scope.supply[name]
-                self.require(self.change[name] + self._further_supply(name), low=lacking - TOLERANCE)
+                self.require(self.change[name] + self._further_supply(name), low=lacking - slack)
 
     def _in_steps(self, task: str, unit: str, step: float, count: int, total: int) -> None:
         steps = self.variable(integer=True)

@@ -1,0 +1,17 @@
+"""All tuning of the frames."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Framing:
+    # Standard deviations of the loss that a hedge covers beside its mean. With the tolerance on top, about
+    # one order in ten is then short.
+    deviations: float = 1.2
+    most_parts: int = 20  # left-out orders, the weightiest, of which a part is sought; each takes a MILP
+    amendment_seconds: float = 3  # for each of the first plans that this calls for
+    pin_seconds: float = 1.5  # to find a plan that keeps the pins, before any is published
+    pin_slip: float = 0.25  # of the batch's duration: a pin that is kept to within this still holds
+
+
+FRAMING = Framing()
