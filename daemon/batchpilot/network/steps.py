@@ -3,9 +3,8 @@
 import heapq
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
-
-import networkx as nx
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from batchpilot.model.flows import NOW, Node, emptied
 from batchpilot.model.links import Link, links
@@ -14,6 +13,7 @@ from batchpilot.model.movements import Inflow, Store, stores
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.stays import Stay, changeovers, stays
+from batchpilot.network.components import strong_components
 
 # Nodes that stand for other nodes, and so happen by themselves.
 _DERIVED = ("supply", "room")
@@ -23,17 +23,32 @@ class Deadlock(Exception):
     """The links of a plan that is not feasible."""
 
 
+class UntimedStay(NamedTuple):
+    """What a stay is, whenever it happens."""
+
+    vessel: str
+    holds: str
+    op: Operation | None
+    inflows: list[str]  # the batches whose flows begin it
+    under_way: bool
+    in_tank: bool
+    clean_node: Node
+
+
 @dataclass(slots=True, eq=False)
 class StaySteps:
     """A vessel is taken at the first of `begins`, and is free after the last of `ends`."""
 
-    stay: Stay
+    stay: UntimedStay
     begins: list[int]
     ends: list[int]
     last: list[int]  # its ends, or if it is never emptied the end of its filling
     before: "StaySteps | None"
     cleaning: int
     clean: int | None  # if the cleaning has a time of its own
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StaySteps, _STAY_FIELDS(self)
 
 
 @dataclass(slots=True, eq=False)
@@ -48,6 +63,13 @@ class OperationSteps:
     emptied: int
     stay: StaySteps
     tanks: list[StaySteps] = field(default_factory=list)  # that it is the first to fill
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OperationSteps, _OPERATION_FIELDS(self)
+
+
+# Steps are sent between processes, and a call is unpickled faster than slots are.
+_STAY_FIELDS, _OPERATION_FIELDS = attrgetter(*StaySteps.__slots__), attrgetter(*OperationSteps.__slots__)
 
 
 class Perishable(NamedTuple):
@@ -75,28 +97,31 @@ class Steps:
             if op.id not in committed
         ]
         planned = _planned_times(plan, committed)
-        for change in changeovers(problem, taken) if problem.plant.timetabled else ():
+        changes = list(changeovers(problem, taken))
+        for change in changes if problem.plant.timetabled else ():
             if change.duration and change.stay.op and problem.plant.vessel(change.stay.vessel).books_cleaning:
                 planned[change.stay.clean_node] = change.begins  # it books its crew in that turn
         groups = _condense(found, planned)
         self.step_of = step_of = {node: step for step, group in enumerate(groups) for node in group}
         self.events = [[node for node in group if node[0] not in _DERIVED] for group in groups]
-        self.links: list[list[Link]] = [[] for _ in groups]  # into each step
-        self.arcs: list[list[tuple[int, int]]] = [[] for _ in groups]  # the same, as source and lag
+        self._links: list[list[tuple[Any, ...]]] = [[] for _ in groups]  # plain tuples unpickle faster
+        self.arcs: list[list[tuple[int, int]]] = [[] for _ in groups]  # into each step: source and lag
         self.successors: list[list[int]] = [[] for _ in groups]
         for link in found:
             source, target = step_of[link.before], step_of[link.after]
             if source != target:
-                self.links[target].append(link)
+                self._links[target].append(tuple(link))
                 self.arcs[target].append((source, link.lag))
                 self.successors[source].append(target)
-        self.stays = _stay_steps(problem, taken, step_of)
+        self.stays = _stay_steps(
+            problem, taken, {change.stay: change.duration for change in changes}, step_of
+        )
         self.beginning: dict[int, list[StaySteps]] = {}  # by step, the stays that it flows into
         for each in (each for sequence in self.stays.values() for each in sequence):
             for step in set(each.begins):
                 self.beginning.setdefault(step, []).append(each)
         opened = [each for sequence in self.stays.values() for each in sequence if each.stay.op]
-        in_units = {each.stay.name: each for each in opened if not each.stay.in_tank}
+        in_units = {each.stay.op.id: each for each in opened if each.stay.op and not each.stay.in_tank}
         self.operations = {
             op.id: OperationSteps(
                 op,
@@ -124,6 +149,9 @@ class Steps:
         self.perishables = list(_perishables(problem, stock, self.operations))
         self.not_before = list(self._dates(problem, plan, stock))  # each a step and a time
 
+    def links_into(self, step: int) -> list[Link]:
+        return list(map(Link._make, self._links[step]))
+
     def _dates(self, problem: Problem, plan: Plan, stock: list[Store]) -> Iterator[tuple[int, int]]:
         """An order ships no sooner than it may, and its goods are not made too early."""
         earliest = {order.id: order.earliest for order in problem.orders if order.earliest}
@@ -145,18 +173,19 @@ def _work(problem: Problem, op: Operation) -> int:
 
 
 def _stay_steps(
-    problem: Problem, taken: dict[str, list[Stay]], step_of: dict[Node, int]
+    problem: Problem, taken: dict[str, list[Stay]], cleanings: dict[Stay, int], step_of: dict[Node, int]
 ) -> dict[str, list[StaySteps]]:
-    cleanings = {change.stay: change.duration for change in changeovers(problem, taken)}
     found: dict[str, list[StaySteps]] = {vessel: [] for vessel in taken}
     for vessel, sequence in taken.items():
         before = None
         for stay in sequence:
             begins = [step_of[node] for _, node in stay.begins if node in step_of and node != NOW]
             ends = [step_of[node] for _, node in stay.ends if node in step_of and node != NOW]
-            clean = step_of.get(stay.clean_node)
+            clean = step_of.get(clean_node := stay.clean_node)
             last = ends or ([step_of[emptied(problem.plant, stay.op).node]] if stay.op else [])
-            before = StaySteps(stay, begins, ends, last, before, cleanings.get(stay, 0), clean)
+            inflows = [key for _, (_, key) in stay.begins]
+            what = UntimedStay(vessel, stay.holds, stay.op, inflows, stay.under_way, stay.in_tank, clean_node)
+            before = StaySteps(what, begins, ends, last, before, cleanings.get(stay, 0), clean)
             found[vessel].append(before)
     return found
 
@@ -189,10 +218,10 @@ def _condense(found: list[Link], planned: dict[Node, int]) -> list[list[Node]]:
         for link in found
     ]
     nodes = list(numbers)
-    instant = nx.DiGraph([edge for edge, link in zip(edges, found, strict=True) if _may_loop(link, planned)])
+    instant = [edge for edge, link in zip(edges, found, strict=True) if _may_loop(link, planned)]
     leader = list(range(len(nodes)))
     members = {number: [number] for number in leader}
-    for component in nx.strongly_connected_components(instant):
+    for component in strong_components(instant):
         if len(component) > 1:
             first, *others = members[min(component)] = sorted(component)
             for other in others:

@@ -25,9 +25,12 @@ class Progress:
     A step is *ready* when all before it are settled, and *settled* when its own events have happened too.
     """
 
-    def __init__(self, baseline: Baseline, context: Context) -> None:
+    def __init__(self, baseline: Baseline, context: Context, steps: Steps | None = None) -> None:
+        """`steps` are the baseline's with the context's durations, if another process has built them."""
         self.baseline, plan = baseline, baseline.plan
-        self.steps = Steps(baseline.problem, plan, {op.id: context.duration(op) for op in plan.operations})
+        self.steps = steps or Steps(
+            baseline.problem, plan, {op.id: context.duration(op) for op in plan.operations}
+        )
         count = len(self.steps.arcs)
         predicted, baseline.times = baseline.times, [baseline.problem.now] * count
         self.settled = [False] * count
@@ -35,12 +38,13 @@ class Progress:
         # Each unit's starts still to be reported. The units' order must not depend on when this was built.
         operations = self.steps.operations.values()
         self.queues: dict[str, list[OperationSteps]] = {each.op.unit: [] for each in operations}
-        self._missing = [len(arcs) for arcs in self.steps.arcs]
+        self._missing = list(map(len, self.steps.arcs))
         for each in operations:
             if self.to_start(each.op.id):
                 self.queues[each.op.unit].append(each)
         baseline.happened.setdefault("now", {"": baseline.problem.now})
-        for step in range(count):
+        finishes = (self.steps.step_of["finish", name] for name in baseline.happened.get("finish", ()))
+        for step in sorted({*finishes, *(step for step, count in enumerate(self._missing) if not count)}):
             self._settle(step)
         self.predicted = len(predicted) == count  # when it was stored
         if self.predicted:

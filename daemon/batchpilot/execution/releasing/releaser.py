@@ -120,7 +120,7 @@ class Releaser:
                 )
         moving = {op.id for op in (*transfer.starts, *(batch.op for batch in transfer.unloads))}
         for stay in self.plan.progress.steps.beginning.get(step, ()):
-            flows = [key for _, (kind, key) in stay.stay.begins if key in moving]
+            flows = [key for key in stay.stay.inflows if key in moving]
             if flows and not self._is_taken_for(stay):
                 transfer.claims.append(self._claim(stay, flows[0]))
         return transfer

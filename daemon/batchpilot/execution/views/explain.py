@@ -74,7 +74,7 @@ class Explainer:
         progress, steps, (kind, key) = self.plan.progress, self.plan.progress.steps, node
         if kind == "finish" and (batch := self.books.batches.open.get(key)):
             return f", where it has run since {self.context.clock(batch.began)}", None
-        link = max(steps.links[step := steps.step_of[node]], key=self._reached, default=None)
+        link = max(steps.links_into(step := steps.step_of[node]), key=self._reached, default=None)
         is_past = (
             link and progress.settled[steps.step_of[link.before]] and self._reached(link) <= self.context.now
         )
@@ -91,7 +91,7 @@ class Explainer:
             text = f", together with {link.after[1]},{text}"
         # Steps that stand for a tank's lots or draws lead on to the batch behind them.
         while not steps.events[source := steps.step_of[link.before]]:
-            link = max(steps.links[source], key=self._reached)
+            link = max(steps.links_into(source), key=self._reached)
             text += " and to leave quarantine" if link.cause == "quarantine" else ""
         if reached < progress.times[step]:
             text += f", and then for {self._root(node, step)}"

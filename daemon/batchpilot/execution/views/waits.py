@@ -14,7 +14,7 @@ def waits_for(releaser: Releaser, step: int) -> tuple[str, ...]:
         return (found.text,) if found else ()
     texts: dict[str, None] = {}
     formalities = set()
-    for link in progress.steps.links[step]:
+    for link in progress.steps.links_into(step):
         if link.cause in ("material", "room") and not context.plant.materials[link.subject].tank:
             formalities.add(wanted(progress, link))
         source = progress.steps.step_of[link.before]
