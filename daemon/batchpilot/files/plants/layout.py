@@ -11,9 +11,10 @@ VESSELS = "*"
 
 _CLEANING = ("default_changeover", "min_changeover", "cleaning_attended")
 _FLOWS = ("load_time", "unload_time", "size_step")
+_YIELDS = ("expected_yield", "max_expected_yield")
 _LENIENT_COLUMNS = frozenset(
     (*_FLOWS, *_CLEANING[1:], "drawn_down", "same_unit", "max_early", "pausable", "last_task", "tank")
-)
+) | {"tolerance", *_YIELDS}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Sheet:
     path: tuple[str, ...]
     fields: tuple[str, ...] = ()  # the entry is a table with these keys
     value: tuple[str, ...] = ()  # or it is one value, or a range from two
+    ranges: tuple[tuple[str, str], ...] = ()  # a key among `fields`, and the column of its high end
     required: tuple[str, ...] = ()
     plant_wide: bool = False  # a row with no unit is about the whole plant
     may_be_empty: bool = False  # a row with no value says that the list is empty
@@ -39,7 +41,7 @@ class Sheet:
 
     @property
     def headings(self) -> tuple[str, ...]:
-        return self.keys + self.fields + self.value
+        return self.keys + self.fields + tuple(high for _, high in self.ranges) + self.value
 
     @property
     def columns(self) -> Columns:
@@ -58,7 +60,12 @@ SHEETS = (
     Sheet("Plant", ("<setting>",), value=("value",)),
     Sheet("Materials", ("materials", "<material>"), tuple(Material.model_fields)),
     Sheet("Units", ("units", "<unit>"), (*_CLEANING, "last_task")),
-    Sheet("Tasks", ("tasks", "<task>"), ("family", "attended", "pausable", *_FLOWS)),
+    Sheet(
+        "Tasks",
+        ("tasks", "<task>"),
+        ("family", "attended", "pausable", *_FLOWS, _YIELDS[0]),
+        ranges=(_YIELDS,),
+    ),
     Sheet("Inputs", ("tasks", "<task>", "inputs", "<material>"), value=("share", "max_share")),
     Sheet("Outputs", ("tasks", "<task>", "outputs", "<material>"), value=("share", "max_share")),
     Sheet(

@@ -47,7 +47,10 @@ def sheets_from_plant(data: dict[str, Any]) -> dict[str, list[list[object]]]:
             rows.append([None, entry])
         for names, entry in _entries(sheet, source, sheet.path):
             if sheet.fields:
-                cells = [entry.get(name) for name in sheet.fields]
+                for low, high in sheet.ranges:
+                    if isinstance(ends := entry.get(low), list):
+                        entry = entry | {low: ends[0], high: ends[1]}
+                cells = [entry.get(name) for name in sheet.headings[len(sheet.keys) :]]
             else:
                 cells = entry if isinstance(entry, list) else [entry, None][: len(sheet.value)]
             rows.append([*names, *cells])
@@ -117,7 +120,7 @@ def _insert(
             parent = parent.setdefault(key, [] if following == NEXT else {})
     entry: object
     if sheet.fields:
-        entry = {name: record.values[name] for name in sheet.fields if name in record.values}
+        entry = _fields(sheet, record, report)
         places |= {(*place, name): record.cells[name] for name in sheet.fields if name in record.cells}
     else:
         places[place] = record.where
@@ -130,6 +133,16 @@ def _insert(
         del places[place]
     else:
         parent.append(entry)
+
+
+def _fields(sheet: Sheet, record: TableRecord, report: FileReport) -> dict[str, object]:
+    found = {name: record.values[name] for name in sheet.fields if name in record.values}
+    for low, high in sheet.ranges:
+        if high in record.values and low in found:
+            found[low] = [found[low], record.values[high]]
+        elif high in record.values:
+            report.error(f"is the high end of a range, and needs {low} too", (high,), record.cells[high])
+    return found
 
 
 def _path(sheet: Sheet, names: dict[str, str], data: dict[str, Any]) -> tuple[str, ...]:

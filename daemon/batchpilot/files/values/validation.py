@@ -12,6 +12,7 @@ from batchpilot.model.base import Place
 _BOUNDS = {
     "greater_than": ("gt", "above"),
     "greater_than_equal": ("ge", "at least"),
+    "less_than": ("lt", "below"),
     "less_than_equal": ("le", "at most"),
 }
 
@@ -19,9 +20,11 @@ _BOUNDS = {
 def explained(error: ValidationError, data: object) -> Iterator[tuple[Place, str]]:
     """One cause for each place in `data`, though a union reports one for each of its members."""
     seen: set[Place] = set()
-    for details in error.errors(include_url=False):
-        place = _place(details, data)
-        if place not in seen:
+    found = [(_place(details, data), details) for details in error.errors(include_url=False)]
+    within = {place[:-1] for place, _ in found}
+    for place, details in found:
+        # A range with a bad end is no number either, which is beside the point.
+        if place not in seen and not (details["type"] == "float_type" and place in within):
             seen.add(place)
             yield place, _cause(details)
 
@@ -48,7 +51,12 @@ def _cause(details: ErrorDetails) -> str:
         return str(context["error"])
     if kind in _BOUNDS:
         key, words = _BOUNDS[kind]
-        return f"must be {words} {context[key]:,.0f}, not {described(given).removesuffix('.0')}"
+        bound, shown = context[key], described(given).removesuffix(".0")
+        is_percentage = (
+            key in ("lt", "le") and 0 < bound <= 1 and bound <= given < 100 * bound + (key == "le")
+        )
+        advice = f'; for a percentage write "{shown}%"' if is_percentage else ""
+        return f"must be {words} {bound:,.12g}, not {shown}{advice}"
     if kind == "too_short":
         return "cannot be empty"
     if kind == "too_long":
