@@ -132,7 +132,9 @@ def test_a_reading_sets_the_level_from_now_on():
 
 
 def test_what_is_written_off_leaves_its_tank_before_the_next_fill():
-    board = live(schedule(op("heat", 1, 6), to_discard={"milk": 15}), 4, "milk", 15)
+    board = live(
+        schedule(op("heat", 1, 6), to_discard={"milk": 15}, to_discard_in={"milk": {"T1": 15}}), 4, "milk", 15
+    )
     assert contents(board) == [("milk", 4, 4), ("milk", 6, None)]
     assert levels(board.tank_rows[0], 5, 7) == [0, 10]
 

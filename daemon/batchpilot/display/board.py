@@ -9,6 +9,7 @@ from batchpilot.display.shared_tanks import Held, TankRow, tank_rows
 from batchpilot.display.tanks import TankCurve, tank_curves
 from batchpilot.display.unit_uses import UnitUse, unit_uses
 from batchpilot.model.calendar import Calendar
+from batchpilot.model.movements import by_place
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Overview, Schedule, View
 from batchpilot.model.times import DAY, NEVER, Instant
@@ -82,16 +83,10 @@ def whole_board(plant: Plant, schedule: Schedule) -> Board:
 
 
 def _dumps(overview: Overview) -> Iterator[Movement]:
-    """What is written off is listed by material. A shared tank with nothing left to expire has it first."""
-    now = overview.time
-    for name, rest in overview.schedule.to_discard.items():
-        holders = [view for view in overview.shared_tanks if view.material == name]
-        for view in sorted(holders, key=lambda view: view.expires or 0):
-            part = min(rest, view.level)
-            rest -= part
-            yield Movement(name, -part, now, now, False, view.tank)
-        if not holders:
-            yield Movement(name, -rest, now, now, False)
+    schedule, now = overview.schedule, overview.time
+    for name, quantity in schedule.to_discard.items():
+        for tank, part in by_place(schedule.to_discard_in, name, quantity):
+            yield Movement(name, -part, now, now, False, tank)
 
 
 def _closures(plant: Plant, schedule: Schedule, now: int) -> Iterator[Closure]:

@@ -121,7 +121,13 @@ def _movements(plant: Plant, schedule: Schedule, deliveries: Iterable[Delivery])
         tank = delivery.tank or next(iter(plant.tanks_of.get(delivery.material, ())), OWN)
         yield Movement(delivery.material, delivery.quantity, delivery.time, delivery.time, False, tank)
     # A shipment's time may pass while its batch waits to be unloaded, so amounts tell which have left.
-    to_ship = {o.id: o.quantity - o.shipped for o in schedule.orders if o.status in ("open", "unplanned")}
+    # What an order is short of may still take what its tank has no room for, hence `unshipped`.
+    waiting = [order for order in schedule.orders if order.status in ("open", "unplanned")]
+    to_ship = {order.id: order.quantity - order.short - order.shipped for order in waiting}
+    unshipped = {order.id: -order.shipped for order in waiting}
+    for part in (part for part in schedule.shipments if part.order in unshipped):
+        unshipped[part.order] += part.quantity
+    to_ship = {name: max(rest, unshipped[name]) for name, rest in to_ship.items()}
     for part in sorted(schedule.shipments, key=lambda part: -part.time):
         left = to_ship.get(part.order, 0)
         to_ship[part.order] = left - part.quantity

@@ -10,6 +10,7 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
+from batchpilot.display.orders import order_flags
 from batchpilot.model.operations import Operation
 from batchpilot.model.schedule import Alert, Forecast, Schedule, TankView, UnitView, View
 from batchpilot.model.times import MILLISECONDS, NEVER, format_duration, to_datetime
@@ -158,7 +159,7 @@ class Screen:
         table = Table("Order", "Material", "Due", "Ready", "", box=None, pad_edge=False)
         for order in orders[:_MOST_ORDERS]:
             times = ["" if time is None else self._when(time, now) for time in (order.due, order.completion)]
-            flag = "NOT PLANNED" if order.status == "unplanned" else "LATE" * order.late
+            flag = ", ".join(order_flags(order)) + (f": {order.cause}" if order.cause else "")
             what = _text(f"{order.quantity:g} {order.material}")
             table.add_row(_text(order.id), what, *times, _text(flag, _STYLES["warning"]))
         yield table

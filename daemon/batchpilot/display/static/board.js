@@ -47,6 +47,9 @@ export const vessels = ({ units, shared_tanks: tanks }) => [
   ...tanks.map((view) => ({ ...view, name: view.tank, state: view.state === "holding" ? "stocked" : view.state })),
 ];
 
+/** What a batch dumps at unloading, as [material, amount]. */
+export const dumps = ({ disposed }) => Object.entries(disposed).filter(([, quantity]) => quantity > 0);
+
 export const isOpen = ({ status }) => status !== "done" && status !== "lost";
 
 const amountFormat = new Intl.NumberFormat("en", { maximumFractionDigits: 2, useGrouping: false });

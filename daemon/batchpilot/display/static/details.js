@@ -4,7 +4,7 @@ import { address } from "./address.js";
 import { amount } from "./board.js";
 import { duration, shift, span, when } from "./clock.js";
 import { facts, h, table } from "./dom.js";
-import { operationLink, orderForecast, orderState } from "./panels.js";
+import { isShort, operationLink, orderForecast, orderState } from "./panels.js";
 import { badge } from "./states.js";
 import { traceSections } from "./trace.js";
 
@@ -45,7 +45,7 @@ export function amountsTable({ inputs, outputs, disposed, expired_inputs: expire
       .map(([material, quantity]) =>
         h(
           "tr",
-          h("td", way === "Dump" ? badge("warning", "Dump") : way),
+          h("td", way === "Dump" ? badge("dumped") : way),
           h(
             "td",
             material,
@@ -103,10 +103,12 @@ function orderDetails(order, board, { now, chain, actions }) {
   return [
     orderState(order) !== "open" && h("p", badge(orderState(order))),
     cause && h("p", cause),
+    isShort(order) && !cause && h("p", "The rest is not made: it was closed short, or is within its tolerance."),
     facts([
       ["Material", material],
       ["Quantity", amount(quantity)],
       ["Shipped", shipped > 0 && amount(shipped)],
+      ["Short by", isShort(order) && amount(order.short)],
       ["Priority", amount(priority)],
       ["Earliest", earliest != null && when(earliest, now)],
       ["Due", due != null && when(due, now)],

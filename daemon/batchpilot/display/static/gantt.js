@@ -1,7 +1,7 @@
 // The Gantt chart: a row for each unit, and then for each shared tank.
 
 import { address } from "./address.js";
-import { amount, isOpen, vessels } from "./board.js";
+import { amount, dumps, isOpen, vessels } from "./board.js";
 import { span, when } from "./clock.js";
 import { h } from "./dom.js";
 import { paintSharedTank } from "./sharedtanks.js";
@@ -88,7 +88,12 @@ function paintOperation(sketch, scene, operation, top, height) {
   for (const flow of use ? [...use.inflows, ...use.outflows] : [])
     if (flow.start < start || flow.end > finish) sketch.bar("flow", flow.start, flow.end, ...slim);
   for (const pause of use?.pauses ?? []) sketch.bar("pause", pause.start, pause.end, top + 1, height - 1);
-  const flags = `${pinned ? "⚑" : ""}${operation.expired_inputs.length ? sign("expired") : ""}`;
+  const marks = [
+    pinned && "⚑",
+    operation.expired_inputs.length > 0 && sign("expired"),
+    dumps(operation).length > 0 && sign("dumped"),
+  ];
+  const flags = marks.filter(Boolean).join("");
   const signs = `${SIGNED.has(status) ? sign(status) : ""}${flags}`;
   const labels = [...shortenings(id), ""].map((name) => `${signs} ${name}`.trim()).filter(Boolean);
   sketch.bar(BAR_STYLES[status] ?? status, start, finish, top, height, { labels, target });
@@ -123,6 +128,7 @@ function operationTip(operation, use, now) {
     to && h("", `Into ${to}`),
     use && (use.start < start || use.end > unload) && h("", `Takes the unit ${span(use.start, use.end, now)}`),
     use?.pauses.map((pause) => h("", `Paused ${span(pause.start, pause.end, now)}`)),
+    dumps(operation).map(([material, quantity]) => h("", `Dumps ${amount(quantity)} ${material}`)),
     expired.length > 0 && h("", `${word("expired")}: ${expired.join(", ")}`),
   ];
 }

@@ -1,9 +1,10 @@
 // The top of the live page: where we are, how the plant stands, and whether to believe it.
 
 import { address } from "./address.js";
-import { amount, isOpen, vessels } from "./board.js";
+import { amount, dumps, isOpen, vessels } from "./board.js";
 import { date, timeOfDay, when } from "./clock.js";
 import { facts, h } from "./dom.js";
+import { orderState } from "./panels.js";
 import { plannerBar } from "./planner.js";
 import { badge } from "./states.js";
 
@@ -58,15 +59,26 @@ function flags(board) {
   };
   return [
     unitFlag("down", "down"),
-    orderFlag("unplanned", "not planned", ({ status }) => status === "unplanned"),
+    orderFlag("unplanned", "not planned", (order) => orderState(order) === "unplanned"),
+    orderFlag("short", "short", (order) => orderState(order) === "short"),
     unitFlag("unknown", "without signal"),
     orderFlag("late", "late", ({ status, late }) => status === "open" && late),
     Object.entries(schedule.to_discard).map(([material, quantity]) =>
       badge("unloading", `Dump ${amount(quantity)} ${material}`),
     ),
+    [...plannedDumps(schedule)].map(([material, quantity]) =>
+      badge("dumped", `${amount(quantity)} ${material} will be dumped`),
+    ),
     schedule.paused && badge("paused"),
     schedule.replanning && badge("replanning"),
   ];
+}
+
+function plannedDumps({ operations }) {
+  const totals = new Map();
+  for (const [material, quantity] of operations.filter(isOpen).flatMap(dumps))
+    totals.set(material, (totals.get(material) ?? 0) + quantity);
+  return totals;
 }
 
 export function warning({ trouble, trustedAt }) {

@@ -11,6 +11,7 @@ const RECENT_BATCHES = 4;
 const SEVERITIES = ["critical", "warning", "info"];
 const MOST_ORDERS = 200;
 const MOST_NAMED = 6;
+const CRUMB = 0.001;
 const NOTABLE_CHANCE = 0.1;
 
 export const operationLink = (id, board) =>
@@ -93,14 +94,25 @@ export function changePanel(board, now) {
   ];
 }
 
-export const orderState = ({ status, late }) => (status === "open" && late ? "late" : status);
+/** An order of which only a part is planned is `unplanned` too, but is shown as short. */
+export function orderState({ status, late, quantity, shipped, short }) {
+  if (status === "unplanned") return short > CRUMB && short < quantity - shipped - CRUMB ? "short" : status;
+  return status === "open" && late ? "late" : status;
+}
+
+export const isShort = (order) => order.short > CRUMB && !["unplanned", "cancelled"].includes(orderState(order));
+
+/** What is within the tolerance, or was closed short, needs nobody any more. */
+export const shortBadge = (order) =>
+  isShort(order) && badge(order.status === "unplanned" ? "short" : "info", `${amount(order.short)} short`);
 
 export const orderForecast = ({ forecast }, id) =>
   forecast && Object.hasOwn(forecast.orders, id) ? forecast.orders[id] : null;
 
 /** Orders in trouble come first, then the open ones as they will be ready. */
 export function ordersPanel(board, now) {
-  const rank = (order) => ["unplanned", "late", "open", "shipped", "cancelled"].indexOf(orderState(order));
+  const states = ["unplanned", "short", "late", "open", "shipped", "cancelled"];
+  const rank = (order) => states.indexOf(orderState(order));
   const orders = board.schedule.orders.toSorted((a, b) => rank(a) - rank(b) || a.completion - b.completion);
   const dated = orders.some(({ due }) => due != null);
   const headings = [dated && "Due", "Ready", ...(board.forecast ? ["P50", "P90"] : [])].filter(Boolean);
@@ -109,7 +121,7 @@ export function ordersPanel(board, now) {
     const { id, material, quantity, due, completion, status, late } = order;
     const odds = status === "open" ? orderForecast(board, id) : null;
     const flag =
-      (status !== "open" && badge(status)) ||
+      (status !== "open" && orderState(order) !== "short" && badge(status)) ||
       (late && badge("late", completion == null ? "Late" : `${duration(completion - due)} late`)) ||
       (due != null && odds?.p90 > due && badge("info", "▲ At risk"));
     const name = h(
@@ -118,7 +130,8 @@ export function ordersPanel(board, now) {
       " ",
       h("span.hint", `${amount(quantity)} ${material}`),
     );
-    const title = h("td", { colspan: headings.length }, h(".meta", name, flag));
+    const why = status === "unplanned" && order.cause && h(".hint", order.cause);
+    const title = h("td", { colspan: headings.length }, h(".meta", name, h("span", shortBadge(order), " ", flag)), why);
     const times = [
       dated && cell(due),
       cell(completion),

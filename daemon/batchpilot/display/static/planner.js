@@ -56,14 +56,20 @@ export function actionsFor(kind, subject, plant, board) {
         type: "cancel_order",
         order: id,
       });
+    const close = () =>
+      confirm(`Close ${id} short`, "It is filled by what is made or begun. The rest is not made.", "Close short", {
+        type: "close_order",
+        order: id,
+      });
     buttons.push(
       button("Change", () => changeOrder(subject)),
+      button("Close short", close),
       button("Cancel the order", cancel),
     );
   } else if (kind === "operation" && status === "planned") {
     const unpin = () =>
       confirm(`Unpin ${id}`, "The planner may move it again.", "Unpin", { type: "unpin", operation: id });
-    buttons.push(pinned ? button("Unpin", unpin) : button("Pin", () => pin(id)));
+    buttons.push(button(pinned ? "Move" : "Pin", () => pin(subject, plant)), pinned && button("Unpin", unpin));
   } else if (kind === "unit" || (kind === "operation" && status !== "done" && status !== "lost")) {
     const report = () => reportEvent(plant, board, unit ?? subject.tank, subject.state ?? status);
     buttons.push(button("Report an event", report));
@@ -126,9 +132,14 @@ function changeOrder({ id, quantity, priority }) {
   ]);
 }
 
-function pin(operation) {
+function pin({ id: operation, task, unit }, { tasks }) {
+  const units = tasks.find(({ name }) => name === task)?.units ?? [];
   const fields = [
     h("p", "It keeps its unit and size, and starts no earlier. Leave the time empty to pin it where it is."),
+    units.length > 1 && [
+      h("p.hint", "On another unit and with no time, it starts as soon as it can."),
+      choice("Unit", "unit", units, unit),
+    ],
     timeField("Start", "start"),
   ];
   openDialog(`Pin ${operation}`, fields, [

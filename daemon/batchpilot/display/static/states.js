@@ -23,6 +23,8 @@ const STATES = {
   expired: ["◆", "Expired input", "critical"],
   late: ["▲", "Late", "warning"],
   unplanned: ["✕", "Not planned", "critical"],
+  short: ["▲", "Short", "warning"],
+  dumped: ["⊘", "Dump", "warning"],
   shipped: ["✓", "Shipped", "quiet"],
   cancelled: ["", "Cancelled", "quiet"],
   replanning: ["↻", "Replanning", "warning"],

@@ -1,0 +1,16 @@
+"""How an order stands, in words."""
+
+from batchpilot.model.schedule import OrderView
+from batchpilot.model.tolerances import BOOKED
+
+
+def is_left_out(order: OrderView) -> bool:
+    """All that is still to be made of it. An order of which a part is planned is `unplanned` too."""
+    return order.status == "unplanned" and not BOOKED < order.short < order.quantity - order.shipped - BOOKED
+
+
+def order_flags(order: OrderView) -> list[str]:
+    if is_left_out(order):
+        return ["NOT PLANNED"]
+    is_short = order.short > BOOKED and order.status != "cancelled"
+    return [f"{order.short:.6g} SHORT"] * is_short + ["LATE"] * order.late
