@@ -1,7 +1,10 @@
 """The public Python API. It takes files and gives plain data, so that no inner type becomes a promise."""
 
+import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -11,6 +14,7 @@ from pydantic import ValidationError
 
 from batchpilot.files.orders.reader import read_orders
 from batchpilot.files.plants.reader import read_plant
+from batchpilot.files.schedules import declared_plan
 from batchpilot.model.base import InputError
 from batchpilot.model.check import violations
 from batchpilot.model.problem import Impossible, Method, NoPlan, NotFound, Plan, PlanOptions, Problem
@@ -33,17 +37,19 @@ def plan(
     work_limit: float | None = None,
     seed: int = 0,
     start: datetime | str | None = None,
+    partial: bool = False,
 ) -> dict[str, Any]:
-    """The schedule that `batchpilot plan --output -` writes. Raises InputError, Impossible or NotFound."""
-    from batchpilot.planning.solve import solve
+    """The schedule that `batchpilot plan --output -` writes. Raises InputError, Impossible or NotFound.
 
+    With `partial` it makes what can be made, and each order says by how much it is `short` and the `cause`.
+    """
     options = plan_options(method, time_limit, work_limit, seed)
     problem = read_problem(Path(plant), Path(orders), start)
-    return Schedule.of_plan(problem, solve(problem, options)).model_dump(mode="json")
+    return Schedule.of_plan(problem, best_plan(problem, options, partial=partial)).model_dump(mode="json")
 
 
 def check(plant: File, orders: File, schedule: Mapping[str, Any]) -> list[str]:
-    """Every rule that the schedule's operations break. Raises InputError."""
+    """Every rule that the schedule breaks, but for what it declares orders `short` of. Raises InputError."""
     site = read_plant(Path(plant))
     try:
         parsed = Schedule.model_validate(dict(schedule), context={"zone": site.zone})
@@ -51,7 +57,42 @@ def check(plant: File, orders: File, schedule: Mapping[str, Any]) -> list[str]:
         causes = (f"schedule: {'.'.join(map(str, found['loc']))}: {found['msg']}" for found in error.errors())
         raise InputError("\n".join(causes)) from None
     problem = Problem.at_origin(site, read_orders(Path(orders), site, parsed.origin), parsed.origin)
-    return violations(problem, Plan(operations=parsed.operations))
+    return violations(problem, declared_plan(parsed, problem.orders))
+
+
+def best_plan(
+    problem: Problem,
+    options: PlanOptions,
+    *,
+    partial: bool,
+    on_plan: Callable[[Plan], None] | None = None,
+    stop: threading.Event | None = None,
+) -> Plan:
+    """The whole is tried first, so that `partial` changes nothing where all can be made."""
+    from batchpilot.planning.solve import solve
+
+    try:
+        return solve(problem, options, on_plan=on_plan, stop=stop)
+    except NoPlan:
+        if partial and not (stop and stop.is_set()) and (part := part_plan(problem, options, on_plan, stop)):
+            return part
+        raise
+
+
+def part_plan(
+    problem: Problem,
+    options: PlanOptions,
+    on_plan: Callable[[Plan], None] | None = None,
+    stop: threading.Event | None = None,
+) -> Plan | None:
+    """None if no order can be filled even in part."""
+    from batchpilot.planning.solve import solve
+
+    with suppress(NoPlan):
+        found = solve(problem, replace(options, partial=True), on_plan=on_plan, stop=stop)
+        if found.split(problem)[0]:
+            return replace(found, lower_bound=None) if found.left_out else found
+    return None
 
 
 def plan_options(

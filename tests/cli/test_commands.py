@@ -36,6 +36,11 @@ def test_orders_take_an_earliest_time(sent):
     assert sent(f"what-if --order Kegs 5 --earliest {WHEN}").orders[0].earliest == NOW
 
 
+def test_an_order_is_closed_and_a_pin_names_a_unit(sent):
+    assert (sent("order close SO-1").type, sent("order close SO-1").order) == ("close_order", "SO-1")
+    assert (sent("pin fill-1 --unit line").unit, sent("pin fill-1").unit) == ("Line", None)
+
+
 def test_a_tank_is_named(sent):
     assert sent("delivery add Lager 5 now --tank bbt1").tank == "BBT1"
     assert sent("maintenance add bbt1 now +1h").unit == "BBT1"

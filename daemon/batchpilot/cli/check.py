@@ -11,7 +11,7 @@ from batchpilot.files.orders.reader import check_workload, load_orders
 from batchpilot.files.plants.advice import advise_on_origin
 from batchpilot.files.plants.names_only import names_only
 from batchpilot.files.plants.reader import load_plant
-from batchpilot.files.schedules import check_schedule, load_schedule
+from batchpilot.files.schedules import check_schedule, declared_plan, load_schedule
 from batchpilot.model.base import InputError
 from batchpilot.model.times import parse_instant
 
@@ -81,6 +81,9 @@ def _examine(reports: list[FileReport], start: str | None, executed: bool) -> di
             summaries[on_schedule] = (
                 f"feasible: {operations}, makespan {schedule.makespan:g} {plant.time_unit}"
             )
+            if gaps := declared_plan(schedule, orders).left_out:
+                parts = ", ".join(f"{gap.quantity:g} of {gap.order}" for gap in gaps)
+                summaries[on_schedule] += f"; as it declares, it leaves unmade: {parts}"
     return summaries
 
 

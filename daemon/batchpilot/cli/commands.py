@@ -18,7 +18,7 @@ _Pairs = tuple[tuple[str, str], ...]
 
 @click.group()
 def order() -> None:
-    """Add, change or cancel an order."""
+    """Add, change, close or cancel an order."""
 
 
 @order.command("add", epilog=TIME_HELP)
@@ -46,6 +46,14 @@ def change_order(order: str, **changes: Any) -> Fields:
     if all(value is None for value in changes.values()):
         raise click.UsageError("give --quantity, --due, --priority or --earliest")
     return {"type": "change_order", "order": order, **changes}
+
+
+@order.command("close")
+@click.argument("order")
+@sent
+def close_order(order: str) -> Fields:
+    """Close ORDER short: it is filled by what has been made or begun."""
+    return {"type": "close_order", "order": order}
 
 
 @order.command("cancel")
@@ -116,9 +124,10 @@ def replan(strategy: str | None) -> Fields:
 @click.command(epilog=TIME_HELP)
 @click.argument("operation")
 @click.option("--start", type=TIME, help="It starts no earlier.  [default: its predicted start]")
+@click.option("--unit", help="Move it to this unit; without --start, as soon as that is free.")
 @sent
 def pin(**fields: Any) -> Fields:
-    """Keep OPERATION's unit, size and start through replanning."""
+    """Keep OPERATION's unit, size and start through replanning. The reply names orders that turn late."""
     return {"type": "pin", **fields}
 
 

@@ -130,6 +130,7 @@ def latest_snapshot(archive: "Archive", db: Path) -> "Snapshot":
 
 
 def _show(overview: "Overview", plant: "Plant", running: bool) -> None:
+    from batchpilot.display.orders import order_flags
     from batchpilot.display.terminal import tank_contents
 
     schedule, zone = overview.schedule, plant.zone
@@ -148,8 +149,8 @@ def _show(overview: "Overview", plant: "Plant", running: bool) -> None:
         "Orders": [
             (
                 order.id,
-                f"{order.quantity:g} {order.material}, {order.status}{', LATE' if order.late else ''}  "
-                + (order.cause or local_time(order.completion, zone)),
+                ", ".join([f"{order.quantity:g} {order.material}", order.status, *order_flags(order)])
+                + f"  {order.cause or local_time(order.completion, zone)}",
             )
             for order in schedule.orders
         ],

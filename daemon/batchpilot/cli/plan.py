@@ -5,14 +5,17 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import click
 
-from batchpilot.cli.summary import progress, summarise
+from batchpilot.cli.summary import progress, remainder, summarise
 from batchpilot.model.base import InputError
-from batchpilot.model.problem import Method, Problem
+from batchpilot.model.problem import Method, NoPlan, PlanOptions, Problem
 from batchpilot.model.schedule import Schedule
+
+_GLANCE = 2  # seconds to see whether --partial would help
 
 
 @click.command()
@@ -24,6 +27,7 @@ from batchpilot.model.schedule import Schedule
 @click.option("--workers", type=click.IntRange(1, 16), help="Threads.  [default: every core]")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--start", metavar="TIME", help="When work may begin.  [default: the next whole minute]")
+@click.option("--partial", is_flag=True, help="Make what can be made, and list the rest with its cause.")
 @click.option(
     "--output",
     "-o",
@@ -41,11 +45,11 @@ def plan(
     workers: int | None,
     seed: int,
     start: str | None,
+    partial: bool,
     outputs: tuple[str, ...],
 ) -> None:
     """Plan the orders. Ctrl-C gives the best plan so far."""
-    from batchpilot.api import plan_options, read_problem
-    from batchpilot.planning.solve import solve
+    from batchpilot.api import best_plan, plan_options, read_problem
 
     options = plan_options(method, time_limit, work_limit, seed, workers)
     files = [Path(output) for output in outputs if output != "-"]
@@ -54,14 +58,37 @@ def plan(
     problem = read_problem(plant_file, orders_file, start)
     # Signals reach only the main thread, and only between solver calls; so the search gets another.
     with _interrupt() as stop, progress(problem) as on_plan, ThreadPoolExecutor(1) as thread:
-        found = thread.submit(solve, problem, options, on_plan=on_plan, stop=stop).result()
+        search = thread.submit(best_plan, problem, options, partial=partial, on_plan=on_plan, stop=stop)
+        try:
+            found = search.result()
+        except NoPlan as error:
+            if partial or stop.is_set() or not _part_may_do(problem, options, stop):
+                raise
+            raise type(error)(f"{error}\n--partial plans what can be made, and lists the rest.") from None
     schedule = Schedule.of_plan(problem, found)
     for path in files:
         _write(schedule, problem, path)
     if "-" in outputs:
         click.echo(schedule.model_dump_json())
+        for line in remainder(schedule):
+            click.echo(line, err=True)
     else:
         summarise(problem, found, files)
+
+
+def _part_may_do(problem: Problem, options: PlanOptions, stop: threading.Event) -> bool:
+    """It may, too, if that is not settled at a glance."""
+    from batchpilot.api import part_plan
+
+    timer = threading.Timer(_GLANCE, stop.set)
+    timer.start()
+    try:
+        return (
+            bool(part_plan(problem, replace(options, time_limit=0, work_limit=None), stop=stop))
+            or stop.is_set()
+        )
+    finally:
+        timer.cancel()
 
 
 @contextmanager

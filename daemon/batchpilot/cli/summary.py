@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from batchpilot.display.orders import is_left_out
 from batchpilot.model.cost import price, priced_figures
 from batchpilot.model.operations import Routes
 from batchpilot.model.plant import Plant
@@ -16,7 +17,12 @@ from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.stays import by_unit
 from batchpilot.model.times import format_duration, to_datetime
+from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.planning.budget import Budget
 from batchpilot.planning.figures import Figures, figures
+from batchpilot.planning.framing.frame import Frame
+from batchpilot.planning.framing.hedge import hedged
+from batchpilot.planning.framing.parameters import FRAMING
 
 _MOST_ROWS = 40
 _QUIET = 1  # seconds between lines, where they cannot be redrawn
@@ -35,6 +41,7 @@ def progress(problem: Problem) -> Iterator[Callable[[Plan], None]]:
             found = figures(problem, plan)
             which = "First" if shown is None else "Better"
             line = f"{which} plan after {elapsed:.2f} s: {_costs(problem, found)}"
+            line += f", {len(plan.left_out)} not filled" if plan.left_out else ""
             line += f", makespan {found.makespan:g} {plant.time_unit}"
             line += f", price {price(problem, plan):,.2f}" if plant.costs else ""
             status.update(Text(f"{line}. Searching on; Ctrl-C takes this one"))
@@ -50,7 +57,12 @@ def summarise(problem: Problem, plan: Plan, files: Sequence[Path]) -> None:
     tables = (_operations(plant, schedule), _units(plant, schedule), _orders(plant, schedule))
     for table in tables if schedule.operations else tables[2:]:
         console.print(table, "")
-    console.print(Text(_costs(problem, figures(problem, plan)), style="bold"), soft_wrap=True)
+    found = figures(problem, plan)
+    for line in remainder(schedule):
+        console.print(Text(line, style="bold yellow"), soft_wrap=True)
+    if allowance := _allowance(problem, found):
+        console.print(Text(allowance), soft_wrap=True)
+    console.print(Text(_costs(problem, found), style="bold"), soft_wrap=True)
     if plant.costs:
         console.print(Text(_price(problem, plan)), style="bold", soft_wrap=True)
     unit, bound = plant.time_unit, schedule.lower_bound
@@ -62,6 +74,23 @@ def summarise(problem: Problem, plan: Plan, files: Sequence[Path]) -> None:
     console.print(Text(line, style="bold"), soft_wrap=True)
     for path in files:
         console.print(Text(f"Written to {path}"), soft_wrap=True)
+
+
+def remainder(schedule: Schedule) -> Iterator[str]:
+    for order in schedule.orders:
+        if order.short:
+            part = "all" if is_left_out(order) else f"{order.short:.6g} of"
+            yield f"Left out of {order.id}: {part} {order.quantity:g} {order.material}. Cause: {order.cause}"
+
+
+def _allowance(problem: Problem, found: Figures) -> str | None:
+    if (larger := hedged(Frame(problem), Budget(FRAMING.amendment_seconds))) is None:
+        return None
+    more = {name: larger.problem.demand[name] - ordered for name, ordered in problem.demand.items()}
+    if found.surplus < 0.99 * sum(more.values()):
+        return "The orders are not enlarged for expected yields, as no plan was found for more."
+    parts = ", ".join(f"{quantity:.4g} {name}" for name, quantity in more.items() if quantity > TOLERANCE)
+    return f"The orders are enlarged for expected yields, by {parts}. That counts as surplus."
 
 
 def _costs(problem: Problem, found: Figures) -> str:
@@ -137,6 +166,7 @@ def _units(plant: Plant, schedule: Schedule) -> Table:
 
 
 def _orders(plant: Plant, schedule: Schedule) -> Table:
+    any_short = any(order.short for order in schedule.orders)
     rows = [
         (
             order.id,
@@ -146,7 +176,8 @@ def _orders(plant: Plant, schedule: Schedule) -> Table:
             format_duration(order.completion - order.due)
             if order.late and order.completion and order.due
             else "",
+            *([f"{order.short:.6g}" if order.short else ""] if any_short else []),
         )
         for order in schedule.orders
     ]
-    return _table(("Order", "For", "Ready", "Due", "Late by"), rows)
+    return _table(("Order", "For", "Ready", "Due", "Late by", *["Short by"] * any_short), rows)

@@ -1,5 +1,6 @@
 """Reading a schedule, ours or another tool's, and holding it against a plant's rules."""
 
+from collections.abc import Iterable
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from batchpilot.files.values.validation import explained
 from batchpilot.model.base import MOST_OPERATIONS
 from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
-from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.problem import Plan, Problem, Shortfall
 from batchpilot.model.schedule import Schedule
 from batchpilot.model.times import MILLISECONDS
 
@@ -44,6 +45,18 @@ def load_schedule(report: FileReport, zone: tzinfo) -> Schedule:
         raise report.refusal() from None
 
 
+def declared_plan(schedule: Schedule, orders: Iterable[Order]) -> Plan:
+    """Its operations, and what it says that it leaves unmade of these orders."""
+    known = {(order.id, order.material) for order in orders}
+    gaps = (
+        Shortfall(order.id, order.cause or "", order.short)
+        for order in schedule.orders
+        if order.short > 0 and (order.id, order.material) in known
+    )
+    # Shipments follow from the operations, so the file's own are not taken on trust.
+    return Plan(operations=schedule.operations, left_out=tuple(gaps))
+
+
 def check_schedule(
     report: FileReport, plant: Plant, orders: tuple[Order, ...], schedule: Schedule, *, executed: bool
 ) -> None:
@@ -57,8 +70,7 @@ def check_schedule(
         report.add(
             "advice", "has operations that have begun; --executed allows their real durations and waits"
         )
-    # Shipments follow from the operations, so the file's own are not taken on trust.
-    plan = Plan(operations=schedule.operations)
+    plan = declared_plan(schedule, orders)
     indices = {op.id: index for index, op in enumerate(schedule.operations)}
     problem = Problem.at_origin(plant, orders, schedule.origin)
     for violation in violations(problem, plan, executed=executed):

@@ -118,12 +118,12 @@ def _tank_cleaning(schedule: Schedule, local: _Clock) -> Rows:
 
 
 def _orders(schedule: Schedule, local: _Clock) -> Rows:
-    rows: Rows = [
-        ["id", "material", "quantity", "due", "priority", "status", "completion", "late", "earliest"]
-    ]
+    heading = "id material quantity due priority status completion late earliest shipped short cause"
+    rows: Rows = [[*heading.split()]]
     for order in schedule.orders:
         asked = (order.id, order.material, _rounded(order.quantity), local(order.due), order.priority)
-        rows.append([*asked, order.status, local(order.completion), order.late, local(order.earliest)])
+        standing = (order.status, local(order.completion), order.late, local(order.earliest))
+        rows.append([*asked, *standing, _rounded(order.shipped), _rounded(order.short), order.cause])
     return rows
 
 
