@@ -12,13 +12,13 @@ from batchpilot.service.demo.story import Story
 from batchpilot.simulation.plant.draws import Disturbances, Draws
 from batchpilot.simulation.plant.floor import Floor
 
-_BREAKS = "Mixer"  # the second batch in a unit of this name is lost
 _REPAIR = 2 * 3_600_000  # ms of the plant's time
 _TOLERANCE = 1000  # ms by which a message may lag
 
 
 def play(
     plant: Plant,
+    breaks: str,
     speed: float,
     schedules: queue.SimpleQueue[bytes],
     report: Callable[[Event], object],
@@ -42,7 +42,7 @@ def play(
         if schedule:
             story.schedule(schedule, now)
             events += floor.obey(schedule, now)
-        if not broken and (victim := _victim(floor, now)):
+        if not broken and (victim := _victim(floor, breaks, now)):
             broken, repair = True, round(_REPAIR / speed)
             story.breakdown(victim, now + repair, now)
             events += floor.fail(victim.unit, now, repair)
@@ -54,11 +54,12 @@ def play(
     return None
 
 
-def _victim(floor: Floor, now: int) -> Operation | None:
-    mixing = [op for op in floor.operations.values() if op.unit.startswith(_BREAKS)][1:]
-    return next((op for op in mixing if op.status == "running" and 2 * now > op.start + op.finish), None)
+def _victim(floor: Floor, breaks: str, now: int) -> Operation | None:
+    later = [op for op in floor.operations.values() if op.unit.startswith(breaks)][1:]
+    return next((op for op in later if op.status == "running" and 2 * now > op.start + op.finish), None)
 
 
 def _is_complete(schedule: Schedule) -> bool:
     ended = all(op.status in ("done", "lost") for op in schedule.operations)
+    ended = ended and all(order.status in ("shipped", "cancelled") for order in schedule.orders)
     return ended and bool(schedule.operations) and not schedule.replanning

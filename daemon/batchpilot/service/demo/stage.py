@@ -1,4 +1,4 @@
-"""The paint works, sped up, with a real daemon that steers it."""
+"""An example plant, sped up, with a real daemon that steers it."""
 
 import json
 import os
@@ -20,22 +20,22 @@ from batchpilot.model.plant import Plant
 _START_SECONDS = 120
 
 
-def write_site(folder: Path, speed: float, broker: str, listen: str, token: str) -> Plant:
+def write_site(folder: Path, name: str, speed: float, broker: str, listen: str, token: str) -> Plant:
     """Writes the plant, its orders and a config into `folder`, with all times `speed` times shorter."""
-    example = example_folder("paint")
+    example = example_folder(name)
     plant = read_plant(example / "plant.toml")
     orders = [
         {"id": order.id, "material": order.material, "quantity": order.quantity, "priority": order.priority}
-        | ({"due": round(order.due / speed / 1000, 3)} if order.due else {})
+        | {key: round(at / speed / 1000, 3) for key in ("due", "earliest") if (at := getattr(order, key))}
         for order in read_orders(example / "orders.csv", plant, 0)
     ]
     documents = {
-        "plant": _sped_up(plant.model_dump(mode="json", exclude_defaults=True), speed) | {"time_unit": "s"},
+        "plant": _sped_up(_without_calendar(plant), speed) | _in_seconds(plant, speed),
         "orders": {"orders": orders},
         "config": {
             "plant": "plant.json",
             "orders": "orders.json",
-            "db": "paint.db",
+            "db": f"{name}.db",
             "broker": {"url": broker, "protocol": "3.1.1"},
             "http": {"listen": listen, "token": token},
             "policy": {"time_limit": 1.5},
@@ -69,6 +69,27 @@ def running_daemon(folder: Path) -> Iterator[tuple[subprocess.Popen[bytes], str]
             process.wait(10)
         except subprocess.TimeoutExpired:
             process.kill()
+
+
+def _without_calendar(plant: Plant) -> dict[str, Any]:
+    """Shifts and dates follow the wall clock, which cannot be sped up. What is booked has come."""
+    data = plant.model_dump(mode="json", exclude_defaults=True, exclude={"deliveries", "closed"})
+    for table in ("units", "tanks"):
+        for vessel in data.get(table, {}).values():
+            for key in ("shifts", "closed", "maintenance"):
+                vessel.pop(key, None)
+    for delivery in plant.deliveries:
+        material = data["materials"][delivery.material]
+        material["initial"] = material.get("initial", 0) + delivery.quantity
+    return data
+
+
+def _in_seconds(plant: Plant, speed: float) -> dict[str, Any]:
+    """A price on time is for a `time_unit`."""
+    second = plant.in_time_units(round(1000 * speed))
+    timed = ("lateness", "cleaning", "makespan")
+    prices = {name: price * (second if name in timed else 1) for name, price in plant.costs or ()}
+    return {"time_unit": "s", "costs": prices or None}
 
 
 def _sped_up(value: Any, speed: float) -> Any:
