@@ -28,7 +28,7 @@ PLANT = {
         "Base": {"drawn_down": True},
         "Gloss": {},
         "Matt": {},
-        "Pails": {"max_early": "3 d"},
+        "Pails": {"tolerance": 0.01, "max_early": "3 d"},
     },
     "units": {
         "Mixer": {
@@ -120,6 +120,7 @@ PLANT = {
         "Fill": {
             "inputs": {"Gloss": 0.5, "Matt": 0.5},
             "outputs": {"Pails": 1},
+            "expected_yield": [0.96, 1],
             "load_time": "throughout",
             "units": {"Filler": {"duration_per_size": "30 s", "max_batch": "unlimited"}},
         },

@@ -124,7 +124,7 @@ def replan(strategy: str | None) -> Fields:
 @click.command(epilog=TIME_HELP)
 @click.argument("operation")
 @click.option("--start", type=TIME, help="It starts no earlier.  [default: its predicted start]")
-@click.option("--unit", help="Move it to this unit; without --start, as soon as that is free.")
+@click.option("--unit", help="Move it to this unit.  [default: its own]")
 @sent
 def pin(**fields: Any) -> Fields:
     """Keep OPERATION's unit, size and start through replanning. The reply names orders that turn late."""

@@ -136,10 +136,7 @@ function pin({ id: operation, task, unit }, { tasks }) {
   const units = tasks.find(({ name }) => name === task)?.units ?? [];
   const fields = [
     h("p", "It keeps its unit and size, and starts no earlier. Leave the time empty to pin it where it is."),
-    units.length > 1 && [
-      h("p.hint", "On another unit and with no time, it starts as soon as it can."),
-      choice("Unit", "unit", units, unit),
-    ],
+    units.length > 1 && choice("Unit", "unit", units, unit),
     timeField("Start", "start"),
   ];
   openDialog(`Pin ${operation}`, fields, [
