@@ -86,6 +86,14 @@ def test_a_giver_is_empty_when_its_taker_has_loaded():
     assert wait(floor, 2.9) == [(2.5, "loaded", "Filler"), (2.5, "unloaded", "Mixer")]
 
 
+def test_a_giver_that_fails_while_its_taker_loads_has_lost_nothing():
+    floor = floor_of(middle={"capacity": 0}, fill={"load_time": 0.5})
+    tell(floor, 0, mix(1))
+    tell(floor, 2, mix(1, "unloading"), fill(1, source="Mixer"))
+    floor.fail("Mixer", at(2.2), HOUR)
+    assert [op.status for op in floor.operations.values()] == ["done", "running"]
+
+
 def test_outputs_that_flow_throughout_take_their_tank_from_the_start():
     floor = with_tank({"initial": {"cans": 1}}, mix={"unload_time": "throughout"})
     assert "T still holds cans" in tell(floor, 0, mix(1))

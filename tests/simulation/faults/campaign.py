@@ -27,11 +27,14 @@ class Outcome(NamedTuple):
     failure: str | None = None
 
 
+TOO_HARD = Outcome("ended early: a first plan took too long")
+
+
 def outcome(case, replay_limit=LARGE_LIMIT):
     try:
         return Outcome("filled" if FaultyRun(case).play() else "could not be made")
     except TooHard:
-        return Outcome("ended early: a first plan took too long")
+        return TOO_HARD
     except Verdict as verdict:
         replay = isinstance(verdict, Senseless) and replay_limit
         if replay and not outcome(case.with_limit(replay_limit), 0).failure:
@@ -49,6 +52,8 @@ def attempt(seeds, faults=None, replay_limit=LARGE_LIMIT, without=None, sites=Fa
 def judge(make_scenario, replay_limit=LARGE_LIMIT, without=None):
     try:
         case = make_scenario()
+    except TooHard:
+        return TOO_HARD
     except NoPlan as error:
         return Outcome("a feasible plant gets no first plan", str(error))
     with relapse(without):

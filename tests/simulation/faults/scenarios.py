@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from random import Random
 
 from batchpilot.execution.policy import Policy
-from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.problem import Plan, PlanOptions, Problem
+from tests.simulation.faults.planner import plan_within
 from tests.simulation.faults.plants import (
     EXAMPLES,
     PATIENCE,
@@ -88,11 +89,14 @@ def scenario(seed, faults=None, sites=False):
     return Scenario(seed, problem, plan, policy, frozenset(faults), exact, _patience(number))
 
 
-def breakdown_scenario(number, slips):
+def breakdown_scenario(number, slips, patience=None):
     """The default policy and the planner's own plan, under random durations and breakdowns."""
-    problem, plan = with_first_plan(site_case(number, slips=slips)[0])
+    problem, _ = site_case(number, slips=slips)
+    plan = plan_within(problem, PlanOptions(), patience) if patience else with_first_plan(problem)[1]
     faults = frozenset({"breakdown", "tank failure"})
-    return Scenario(number, problem, plan, Policy(work_limit=SMALL_LIMIT), faults, site_rules=True)
+    return Scenario(
+        number, problem, plan, Policy(work_limit=SMALL_LIMIT), faults, patience=patience, site_rules=True
+    )
 
 
 def plain_scenario(seed):

@@ -113,8 +113,15 @@ class Floor:
         return found
 
     def fail(self, name: str, now: int, repair: int) -> list[Event]:
-        """Breaks a unit or a shared tank for `repair` ms. What it holds is lost."""
+        """Breaks a unit or a shared tank for `repair` ms. What it holds is lost.
+
+        A taker that is loading from it runs on, so a batch that has gone to takers alone counts as done.
+        """
+        op = self.vessels[name].batch
+        has_left = op and self.holdings.has_handed_over(op)
         found = self._lose(name, now)
+        if op and has_left:
+            self._done(replace(op, status="done"), now)
         self.vessels[name].down_until = now + repair
         return [events.UnitFailed(time=now, unit=name, expected_repair=now + repair), *found]
 

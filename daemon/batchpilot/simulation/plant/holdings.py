@@ -70,6 +70,17 @@ class Holdings:
         for place, vessel in self.vessels.items():
             yield from ((name, place, contents) for name, contents in vessel.contents.items())
 
+    def has_handed_over(self, op: Operation) -> bool:
+        """Whether its takers have started, and nothing of it is on the way to a tank."""
+        direct = any(
+            self.rules.plant.storage[name] in ("unit", "nowhere") and op.kept(name) for name in op.outputs
+        )
+        return (
+            op.status == "unloading"
+            and direct
+            and all(op.id not in store.filling for _, _, store in self.stores())
+        )
+
     def begin(self, op: Operation, now: int) -> None:
         """Takes the unit, for as long as the recipe says."""
         unit, finish = self.vessels[op.unit], self.rules.expected_finish(op, now)
