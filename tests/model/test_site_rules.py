@@ -138,6 +138,14 @@ def test_periodic_cleaning(limit):
     assert check(problem, *two, batch(problem, "make-2", "A", 5, cleaning=Span(at(4), at(5)))) == []
 
 
+def test_steps_in_one_vessel_are_not_drawn_across_a_night_that_their_periodic_cleaning_forbids():
+    tasks = {"heat": task("feed", "hot", A=6), "cool": task("hot", "x", A=2, rules={"pausable": True})}
+    unit = DAYS["A"] | {"clean_every": {"time": 9, "duration": 1}, "maintenance": window(0, 1)}
+    problem = problem_of(tasks, [("x", 10)], {"hot": {"same_unit": True}}, units={"A": unit})
+    plan = planned(problem, batch(problem, "heat-1", "A", 48), batch(problem, "cool-1", "A", 54))
+    assert left_shifted(problem, plan).operations[0].start == at(24)
+
+
 def test_a_tank_that_is_never_emptied_is_filled_within_its_periodic_cleaning():
     problem = cellar({"T1": {"clean_every": {"time": 7, "duration": 2}}}, orders=[("ale kegs", 10)])
     found = check(problem, *through(problem, "ale", "T1", 0, 2), through(problem, "stout", "T1", 6, 0)[0])

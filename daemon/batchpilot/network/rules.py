@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from batchpilot.model.calendar import Calendar
@@ -194,4 +194,13 @@ def waiting_limits(plant: Plant, steps: Steps, lead: float | None) -> Limits:
     for batch in steps.operations.values() if plant.is_routed or not plant.hold_in_units else ():
         if lead is not None and not plant.may_wait(batch.op.task, batch.op.unit):
             finishes(batch, batch.unload, lead * batch.duration)
+    # Steps in one vessel cannot be cleaned in between, so together they have to fit its periodic cleaning.
+    for name, sequence in steps.stays.items():
+        rule = plant.vessel(name).clean_every
+        if rule is None or not rule.time:
+            continue
+        for stay in sequence:
+            if not (first := stay.first_in_place).stay.under_way:
+                for end, begin in product(stay.last, first.begins):
+                    limits.setdefault(end, []).append((begin, -rule.time))
     return limits

@@ -35,6 +35,14 @@ class StaySteps:
     cleaning: int
     clean: int | None  # if the cleaning has a time of its own
 
+    @property
+    def first_in_place(self) -> "StaySteps":
+        """The first of the stays up to it that have no moment for a cleaning between them."""
+        first = self
+        while first.before and set(first.before.ends) & set(first.begins):
+            first = first.before
+        return first
+
 
 @dataclass(slots=True, eq=False)
 class OperationSteps:

@@ -73,24 +73,23 @@ class Cleanings:
                 start, end = min(times[step] for step in stay.begins), max(times[step] for step in stay.last)
                 if stay.cleaning >= rule.duration or self._key(stay) in added:
                     since = NEVER
-                elif (
-                    rule.time < end - since and end < NEVER and self._make_room(network, stay, rule.duration)
-                ):
-                    added.append(self._key(stay))
-                    break  # what follows has moved
+                elif rule.time < end - since and end < NEVER:
+                    first = stay.first_in_place
+                    is_clean = first.cleaning >= rule.duration or self._key(first) in added
+                    if not (is_clean or self._is_under_way(first, network)) and first.stay.op:
+                        self._make_room(network, first, rule.duration)
+                        added.append(self._key(first))
+                        break  # what follows has moved
                 since = min(since, start)
         return len(added) > count
 
-    def _make_room(self, network: Network, stay: StaySteps, length: int) -> bool:
+    def _make_room(self, network: Network, stay: StaySteps, length: int) -> None:
         ends = stay.before.ends if stay.before else []
-        if stay.stay.op is None or set(ends) & set(stay.begins):
-            return False
         last = self.books.free_from(stay.stay.vessel)
         network.arcs = list(network.arcs)  # the table is shared
         for step in stay.begins:
             network.arcs[step] = [*network.arcs[step], *((end, length) for end in ends)]
             network.wait(step, last.free_from + length if last else 0)
-        return True
 
     def _to_come(self, sequence: Sequence[StaySteps], network: Network) -> Iterator[StaySteps]:
         """The stays that some flow has yet to be released into."""

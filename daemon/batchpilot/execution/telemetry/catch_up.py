@@ -38,7 +38,7 @@ class CatchUp:
                 continue
             if not other.flow_seen:
                 self.infer_end(other, batch.op.start)
-            elif (other.empty_by or 0) <= self.context.now and all(
+            elif not self.context.plant.unload_lag(other.op.task, other.op.unit) and all(
                 taker is batch for taker in self.books.batches.drawing_from(other.op.unit)
             ):
                 # Its report may well come second, if the flow has only now ended.
