@@ -3,12 +3,25 @@ import pytest
 from tests.simulation.faults.campaign import Outcome, attempt, outcome
 from tests.simulation.faults.run import FaultyRun
 from tests.simulation.faults.scenarios import FAULTS, plain_scenario, scenario
+from tests.simulation.faults.survey import BROKE_A_RULE, FILLED, execute
 
 
 def test_the_plant_stays_safe_and_orders_are_filled():
     results = attempt(range(60))
     assert {seed: result for seed, result in results.items() if result.failure} == {}
     assert list(results.values()).count(Outcome("filled")) >= 50
+
+
+def test_site_plants_stay_safe_and_orders_are_filled():
+    results = attempt(range(10, 22), sites=True)
+    assert {seed: result for seed, result in results.items() if result.failure} == {}
+    assert list(results.values()).count(Outcome("filled")) >= 8
+
+
+def test_site_plants_fill_their_orders_under_random_durations_and_breakdowns():
+    results = [execute(number, slips=True, patience=0.2) for number in range(10)]
+    assert [cause for ending, cause in results if ending == BROKE_A_RULE] == []
+    assert results.count((FILLED, "filled")) >= 7
 
 
 def test_most_seeds_use_the_default_policy():

@@ -21,7 +21,11 @@ def other_routes(moves, busy):
 
 
 def in_tanks(plant, routes):
-    return {name: parts for name, parts in routes.items() if plant.tanks_of[name]}
+    return {
+        name: {tank: float(q) for tank, q in parts.items()}
+        for name, parts in routes.items()
+        if plant.tanks_of[name]
+    }
 
 
 def _with(moves, op):
