@@ -13,7 +13,7 @@ if not cython.compiled:
     from batchpilot.planning.lots.kernel.lot_list import LotList
     from batchpilot.planning.lots.kernel.memory import TableMemory
     from batchpilot.planning.lots.kernel.placer import Placer
-    from batchpilot.planning.lots.kernel.rows import GRAINS, Portion, Route, Size
+    from batchpilot.planning.lots.kernel.rows import GRAINS, LEAST_AMOUNT, Portion, Route, Size
 
 
 class Moves(TableMemory):
@@ -218,7 +218,7 @@ class Moves(TableMemory):
         """Moves an amount of a part to the same product in another lot."""
         route, part = self._route(index), self.lots.parts[index]
         first, its_first = index - index % self.lots.width, to * self.lots.width
-        if amount * GRAINS < 1000 or route.fixed:
+        if amount * GRAINS < LEAST_AMOUNT or route.fixed:
             return False
         if index == first:
             self._grow(first, -amount)
@@ -261,6 +261,8 @@ class Moves(TableMemory):
         first = lot * self.lots.width
         for index in range(first, first + self.lots.part_count(lot)):
             route, amount = self._route(index), self.lots.parts[index].amount
+            if amount * GRAINS < LEAST_AMOUNT:
+                return False
             size, end = route.first_size, route.end_size
             while size < end:
                 middle = (size + end) >> 1

@@ -4,6 +4,7 @@ cdef extern from *:
     const long long FAR "(1LL << 60)"
     const double GRAINS "1e7"
     const long long SLACK "400LL"
+    const long long LEAST_AMOUNT "20000LL"
 
 ctypedef long long Int
 

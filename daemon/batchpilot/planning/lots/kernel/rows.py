@@ -9,6 +9,7 @@ from typing import NamedTuple
 FAR = 1 << 60  # never
 GRAINS = 1e7  # in one unit of amount; levels are whole grains, so that taking a change back is exact
 SLACK = 400  # grains by which a level may fall short, for rounding
+LEAST_AMOUNT = 20_000  # grains that a move leaves or shifts; the check takes less for nothing
 
 
 def whole(number: float) -> int:
