@@ -142,7 +142,7 @@ def _lot_by_lot(problem: Problem, orders: list[Order], places: list[Store]) -> I
     lots = sorted(spare, key=lambda lot: (lot.usable, lot.made))
     left, needed = [lot.quantity for lot in lots], {order.id: order.quantity for order in orders}
     taken: dict[str, list[tuple[Inflow, float]]] = defaultdict(list)
-    is_wish = spec.max_early is None
+    is_wish = spec.max_early is None and bool(spec.shelf_life)
     for insists in (True, False) if is_wish else (True,):
         for order in orders:
             fresh = problem.fresh_from(order)
