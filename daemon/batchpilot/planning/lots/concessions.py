@@ -4,10 +4,19 @@ from dataclasses import replace
 
 from batchpilot.model.operations import Lot, Operation
 from batchpilot.model.orders import Order
+from batchpilot.model.problem import PlanOptions, Problem
 from batchpilot.model.shipping import urgency
 from batchpilot.model.tolerances import TOLERANCE
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.lots.existing import Shortage
+
+
+def may_give_up_goods(problem: Problem, options: PlanOptions) -> bool:
+    """Not where another planner might save them: by its searches, or by a batch that spaces two others."""
+    plant = problem.plant
+    rows = (row for name in plant.vessel_names for row in plant.vessel(name).changeovers.values())
+    is_live = problem.live or options.partial
+    return is_live and plant.is_routed and not any("never" in row.values() for row in rows)
 
 
 def without_goods(scope: Scope, held: Operation | Lot) -> Scope:

@@ -17,6 +17,7 @@ class RuleParameters:
     most_routes: int = 8  # to one product; alternatives at several steps multiply
     alternatives: int = 3  # of those, the fastest that are tried for the first list
     few_new_lots: int = 10  # beside kept ones; for so few, only the first and the last window are tried
+    checks: int = 4  # lists, where the planner that stands behind lots is a slow one
     most_steps: int = 1000  # of size, on one unit; beyond these only some multiples are used
     nearest_draws: int = 10  # among which the packs of a kept lot are sought; every subset is tried
     shuffles: int = 20  # of the lots under way, if in their usual turn one of them is stuck

@@ -159,6 +159,26 @@ class Recipes:
                 return Way(rest, way.last) if route is way.bulk else Way(None, rest)
         return None
 
+    def has_no_taker(self, material: str, quantity: float) -> bool:
+        """Whether so little is too little for any batch, or a vessel on its way is down for good."""
+        shares = {
+            task: self.amounts(self.plant.tasks[task].inputs) for task in self.plant.consumers[material]
+        }
+        draws = (
+            sizes[0][0] * inputs.get(material, 0)
+            for task, inputs in shares.items()
+            for sizes in self.batch_sizes(task).values()
+        )
+        if quantity < min(draws, default=math.inf) - DUST:
+            return True
+        products = (name for name in self.plant.materials if name not in self.linked)
+        return any(
+            self.down_on_the_way(name)
+            for name in products
+            for way in self.all_ways(name)
+            if any(stage.passes_on == material for route in way if route for stage in route.stages)
+        )
+
     def batch_sizes(self, task: str) -> dict[str, Sizes]:
         """By working unit. A batch must fit into a shift, and between two periodic cleanings."""
         if task not in self._modes:

@@ -11,7 +11,7 @@ from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.lots.concessions import without_goods, without_orders
+from batchpilot.planning.lots.concessions import may_give_up_goods, without_goods, without_orders
 from batchpilot.planning.lots.existing import Stranded, Unmade, Unsuited
 from batchpilot.planning.lots.kept import KeptLot, kept_lots
 from batchpilot.planning.lots.kernel.lot_list import LotList
@@ -52,8 +52,7 @@ def first_lots(problem: Problem, budget: Budget, options: PlanOptions | None = N
         try:
             return _by_any_recipes(scope, budget, options)
         except Stranded as stranded:
-            # Without routes the other planners are better at saving it.
-            if not (plant.is_routed and (problem.live or options.partial)):
+            if not may_give_up_goods(problem, options):
                 return None
             scope = without_goods(scope, stranded.held)
         except Unmade as unmade:
@@ -135,14 +134,15 @@ def _placed_best(recipes: Recipes, sizings: list[LotSizing], budget: Budget, cha
             failure = error
             continue
         placed.sort(key=lambda each: each[0]._replace(length=each[0].length + surplus * each[1].surplus))
-        score, _, lots = placed[0]
         # The search needs time to spare.
-        if 2 * score.end < horizon or horizon == RULE.horizons[-1]:
-            if (plan := checked_plan(problem, tables, placer, lots)) is None:
-                raise Unsuited
-            budget.spend(LOT_WORK.checking * len(plan.operations))
-            tables.vessels.weigh(_loads(problem, plan))
-            return FirstLots(tables, lots, Placer(tables).score(lots), plan)
+        if 2 * placed[0][0].end >= horizon and horizon < RULE.horizons[-1]:
+            continue
+        for _, _, lots in placed[: RULE.checks if problem.plant.is_routed else 1]:
+            if plan := checked_plan(problem, tables, placer, lots):
+                budget.spend(LOT_WORK.checking * len(plan.operations))
+                tables.vessels.weigh(_loads(problem, plan))
+                return FirstLots(tables, lots, Placer(tables).score(lots), plan)
+        raise Unsuited
     raise failure
 
 

@@ -43,7 +43,9 @@ class LotSearch:
                 self._by_parts(pool, budget)
                 return
             for stage in self._stages(pool, budget, ANNEALING.stages):
-                if stage in ANNEALING.offers and not self._offer(self._best(), budget):
+                has_failed = stage in ANNEALING.offers and not self._offer(self._best(), budget)
+                # The windows can then use the time better, where they can run.
+                if has_failed and not first.tables.plant.is_routed:
                     return
 
     def _stages(self, pool: ThreadPoolExecutor, budget: Budget, count: int) -> Iterator[int]:
@@ -94,9 +96,9 @@ class LotSearch:
         score = self._placer.score(lots)
         if score >= self._offered:
             return True
-        self._offered = score
         plan = checked_plan(self._incumbent.problem, self._first.tables, self._placer, lots)
         if plan:
+            self._offered = score
             budget.spend(LOT_WORK.checking * len(plan.operations))
             self._incumbent.offer(self._incumbent.scored(plan))
         return plan is not None

@@ -220,7 +220,7 @@ class LotSizing:
             if goes_on and self._continue(held, material, quantity):
                 continue
             if not may_stay:
-                raise Stranded(held)
+                raise Stranded(held) if recipes.has_no_taker(material, quantity) else Unsuited
             self._add([(Route(material, (), ((quantity, quantity),), {}, held=held), quantity)], NEVER)
 
     def _continue(self, held: Operation | Lot, material: str, quantity: float) -> bool:
