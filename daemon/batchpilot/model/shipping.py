@@ -134,7 +134,7 @@ def _lots_matter(problem: Problem, orders: list[Order], places: list[Store]) -> 
 def _lot_by_lot(problem: Problem, orders: list[Order], places: list[Store]) -> Iterator[Shipment]:
     """By due date, each order takes the oldest lots that are fresh enough for it.
 
-    With no `max_early` that is only a wish. An order that it would make late takes what is left.
+    With no `max_early` that is only a wish. An order that it would make late takes the first that are left.
     """
     name, orders = places[0].material, sorted(orders, key=_turn)
     spec, storage = problem.plant.materials[name], problem.plant.storage[name]
@@ -143,9 +143,9 @@ def _lot_by_lot(problem: Problem, orders: list[Order], places: list[Store]) -> I
     left, needed = [lot.quantity for lot in lots], {order.id: order.quantity for order in orders}
     taken: dict[str, list[tuple[Inflow, float]]] = defaultdict(list)
     is_wish = spec.max_early is None and bool(spec.shelf_life)
-    for insists in (True, False) if is_wish else (True,):
-        for order in orders:
-            fresh = problem.fresh_from(order)
+    for order in orders:
+        fresh = problem.fresh_from(order)
+        for insists in (True, False) if is_wish else (True,):
             for index, lot in enumerate(lots):
                 if needed[order.id] <= TOLERANCE:
                     break
