@@ -147,7 +147,7 @@ class Tables:
         for op in self._problem.committed:
             left += existing.outputs(op).get(name, 0) if self._usable(op, name) <= usable else 0
         for want in wants:
-            usable, left = max(usable, want.order.earliest or 0), left - want.order.quantity
+            usable, left = max(usable, (want.order.earliest or 0) + 1), left - want.order.quantity
             if want.quantity > want.order.quantity:
                 break
             if left <= TOLERANCE:

@@ -75,7 +75,8 @@ class OrderBook(TableMemory):
             return FAR
         time = finish + product.quarantine
         for each in range(product.first_due, due + 1):
-            time = max(time, self.dues[each].earliest)
+            # Were the next lot to come and go in that instant too, both would be one shipment.
+            time = max(time, self.dues[each].earliest + 1)
         return time
 
     def _fresh_part(self, product: Product, grains: int, finish: int) -> int:
