@@ -17,16 +17,19 @@ from batchpilot.planning.balance.scope import Scope
 
 def _waiting_into_maintenance():
     """Live, only a batch's run has to fit before maintenance."""
-    network, calendars = Prediction.network, guard._calendars
+    network, calendars = Prediction.network, guard.hours.calendars
 
     def without_stays(self, lead):
         return replace(network(self, lead), stays={})
 
     def of_runs_alone(books, transfer):
-        return calendars(books, replace(transfer, starts=[replace(op, unload=0) for op in transfer.starts]))
+        starts = [replace(op, unload=0) for op in transfer.starts]
+        return calendars(books, replace(transfer, starts=starts, claims=[]))
 
     yield patch.object(Prediction, "network", without_stays)
-    yield patch.object(guard, "_calendars", of_runs_alone)
+    yield patch.object(
+        guard, "_RULES", [of_runs_alone if rule is calendars else rule for rule in guard._RULES]
+    )
     yield patch.object(Releaser, "_keep_clear_of_maintenance", lambda self: False)
 
 
