@@ -190,6 +190,12 @@ def test_the_plant_may_fill_another_tank():
     assert rig.requests[-1].problem.committed[0].targets == {"ale": {"T2": 10}}
 
 
+def test_a_fill_of_another_tank_counts_towards_its_periodic_cleaning():
+    rig = following(*swing(tanks={"T2": {"clean_every": {"batches": 1, "duration": 2}}}))
+    rig.report("started", "filter ale-1", to={"ale": "T2"})
+    assert rig.requests[-1].problem.runs["T2"].batches == 1
+
+
 def test_the_plant_may_draw_from_another_tank():
     problem = cellar(
         {"T2": {"initial": {"ale": 10}}, "T1": {"initial": {"ale": 10}}}, orders=[("ale kegs", 10)]

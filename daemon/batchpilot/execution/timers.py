@@ -53,7 +53,10 @@ class Timers:
             self.readings.never_flowed_in(name)
         for due, lot in list(self._ageing()):
             if lot.id in self.plan.baseline.plan.written_off:
-                books.stock.write_off(lot, "cannot be used within its shelf life")
+                why = (
+                    "within its shelf life" if due < NEVER else f"and keeps {lot.tank or 'its tank'} from use"
+                )
+                books.stock.write_off(lot, f"cannot be used {why}")
             elif due <= now and books.stock.expire(lot):
                 self.requests.cast_doubt(f"{lot.material} expired")
         for cause in books.vessels.settle():

@@ -129,10 +129,10 @@ class StockBook(Part):
         self._put(store, [])
 
     def ageing(self, moving: Container[str]) -> Iterator[tuple[int, Lot]]:
-        """Lots with their expiry. One that is still `moving` into its tank may yet be taken back."""
+        """Lots that can be written off, with their expiry. One that is still `moving` may yet be taken back."""
         materials = self.context.plant.materials
         for lots in filter(None, self.lots.values()):
-            for lot in lots if materials[lots[0].material].shelf_life is not None else ():
+            for lot in lots if lots[0].tank or materials[lots[0].material].shelf_life is not None else ():
                 if lot.id not in moving:
                     yield NEVER if lot.id in self.aged else self.expiry(lot.material, lot.made), lot
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.books.stores import fitted, label, store
+from batchpilot.execution.books.units import Claim
 from batchpilot.execution.context import Context
 from batchpilot.execution.replanning.requests import Requests
 from batchpilot.model.base import InputError
@@ -59,7 +60,13 @@ class Rerouting:
         told = batch.told if batch.told and op.status == "holding" else op.targets
         kept = {name: batch.kept(name) for name in op.outputs}
         if has_flowed and (targets := self._other(event.targets, told, kept)):
+            empty = {
+                t: m for m, parts in targets.items() for t in parts if not self.books.vessels.contents(t)
+            }
             batches.send_to(batch, targets)
+            # The tank that it was told keeps its count too, which at worst brings a cleaning forward.
+            for tank, material in empty.items():
+                self.books.units.take(Claim(tank, material, op.id))
             self._tell(op, "went into", targets)
 
     def _other(self, named: Named, told: Routes, amounts: Mapping[str, float]) -> Routes:
