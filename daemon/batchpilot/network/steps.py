@@ -50,6 +50,14 @@ class StaySteps:
     def __reduce__(self) -> tuple[Any, ...]:
         return StaySteps, _STAY_FIELDS(self)
 
+    @property
+    def first_in_place(self) -> "StaySteps":
+        """The first of the stays up to it that have no moment for a cleaning between them."""
+        first = self
+        while first.before and set(first.before.ends) & set(first.begins):
+            first = first.before
+        return first
+
 
 @dataclass(slots=True, eq=False)
 class OperationSteps:
