@@ -23,7 +23,9 @@ class PlanRequest:
     purpose: Purpose
     problem: Problem
     options: PlanOptions
-    start_from: Plan | None = None
+    start_from: Plan | None = None  # the plan in force, unless it is `handed_back`
+    handed_back: bool = False  # it is a better one, to be examined and sent first
+    min_gain: int = 0  # ms; a plan that gains no more is not taken, and need not be sent
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,7 +1,12 @@
-"""Taking a plan from the planner, for a plant that has moved on since it was asked."""
+"""Taking a plan from the planner, for a plant that has moved on since it was asked.
+
+While no stock has moved and nothing new is committed, the plan's own links still hold, and it needs only
+the facts since. Otherwise what is left of it is fitted to the books, checked and linked anew. That is the
+costly part, so a plan is compared first, and a long one goes back to the planner for it.
+"""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.context import Context
@@ -9,14 +14,25 @@ from batchpilot.execution.prediction.changes import between_plans
 from batchpilot.execution.prediction.plan import PlanInForce, highest_numbers, number_of
 from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.prediction.progress import Progress
+from batchpilot.execution.replanning.comparison import Merit
+from batchpilot.execution.replanning.examination import Findings, findings
 from batchpilot.execution.replanning.problem import Unfit, made_to_fit, progress_of, relinked, rest_of
 from batchpilot.execution.replanning.replanner import Replanner
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
-from batchpilot.model.check import violations
-from batchpilot.model.cost import cost
-from batchpilot.model.problem import Plan, Problem
-from batchpilot.model.shipping import shipments
+from batchpilot.model.operations import Operation
+from batchpilot.model.problem import Plan, Problem, Shortfall
 from batchpilot.model.tolerances import BOOKED, DUST
+
+_MOST_RELINKED = 1000  # operations of a better plan; events would wait too long for more
+
+
+@dataclass
+class _Rest:
+    """What is left of a plan, for the plant as it is now."""
+
+    problem: Problem
+    plan: Plan
+    waived: dict[str, float] = field(default_factory=dict)  # by how much orders would be let be short
 
 
 @dataclass
@@ -29,29 +45,41 @@ class Adoption:
     replanner: Replanner
 
     def arrived(self, search: OpenRequest, plan: Plan, final: bool) -> None:
-        if found := violations(search.problem, plan, executed=True):
-            self.failed(f"its plan breaks a rule: {found[0]}")
+        if (found := findings(search.problem, plan)).fault:
+            self.failed(f"its plan breaks a rule: {found.fault}")
             return
-        plan = replace(plan, shipments=plan.shipments or shipments(search.problem, plan))
         repairs, moved = self.requests.repair is not None, search.moves != self.context.moves
         self.predictor.current.update()
+        before = self.predictor.unreleased()
         try:
-            progress, current, rest, waived = self.rebase(search, plan)
+            progress, waived = self._with_facts(search, found, before), dict[str, float]()
+            holds = not (moved or self._trifles(plan))
+            if not (repairs and holds):
+                rest = self._rest(progress, fitted=not holds)
+                if not (repairs or self._is_better(search, rest)):
+                    if final:
+                        self.requests.ended()
+                    return
+                if moved and not (repairs or rest.waived) and len(plan.operations) > _MOST_RELINKED:
+                    self.replanner.hand_back(search, rest.problem, rest.plan)
+                    return
+                if not holds:
+                    progress, waived = relinked(self.books, rest.problem, rest.plan), rest.waived
+            self._require_pins(progress)
         except Unfit:
             if moved and not repairs:
                 self.replanner.carry_on(search)
             elif repairs or final:
                 self.requests.ended(outrun=True)
             return
-        if repairs or self._is_better(search, current, rest):
-            batches = self.books.batches
-            untouched = (
-                not (moved or batches.open or plan.left_out) and batches.last_unload == self.context.origin
-            )
-            bound = plan.lower_bound if untouched else None if repairs else self.plan.lower_bound
-            self.books.orders.waive(waived)
-            self.adopt(progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound)
-            self.requests.adopted()
+        batches = self.books.batches
+        untouched = (
+            not (moved or batches.open or plan.left_out) and batches.last_unload == self.context.origin
+        )
+        bound = plan.lower_bound if untouched else None if repairs else self.plan.lower_bound
+        self.books.orders.waive(waived)
+        self.adopt(progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound, before)
+        self.requests.adopted()
         if final:
             self.requests.ended()
 
@@ -66,28 +94,26 @@ class Adoption:
 
         Also gives by how much orders would be let be short.
         """
-        current, progress = (
-            self.replanner.problem(),
-            progress_of(self.books, request.problem, self._renamed(request, plan)),
-        )
-        (prediction := self.predictor.of(progress)).update()
-        rest = rest_of(prediction, current)
-        # While no stock has moved and nothing new is committed, the plan's own links still hold.
-        allowed, waived = self.books.orders.allowances(), dict[str, float]()
-        trifles = [gap for gap in rest.left_out if gap.quantity and gap.quantity <= allowed[gap.order] + DUST]
-        if trifles or request.moves != self.context.moves:
-            rest = replace(rest, left_out=tuple(gap for gap in rest.left_out if gap not in trifles))
-            current, rest, waived = made_to_fit(prediction, current, rest)
-            progress = relinked(self.books, current, rest)
-        if missing := self.plan.pins.keys() - progress.steps.operations.keys() - plan.unpinned.keys():
-            raise Unfit(f"it drops {min(missing)}, which is pinned")
-        return progress, current, rest, waived
+        progress = self._with_facts(request, Findings(plan, None), self.predictor.unreleased())
+        holds = request.moves == self.context.moves and not self._trifles(plan)
+        rest = self._rest(progress, fitted=not holds)
+        progress = progress if holds else relinked(self.books, rest.problem, rest.plan)
+        self._require_pins(progress)
+        return progress, rest.problem, rest.plan, rest.waived
 
-    def adopt(self, progress: Progress, reason: str, lower_bound: int | None) -> None:
+    def adopt(
+        self,
+        progress: Progress,
+        reason: str,
+        lower_bound: int | None,
+        before: tuple[Operation, ...] | None = None,
+    ) -> None:
+        """`before` is what the plan in force has not released, if that is at hand."""
         books, plan = self.books, progress.baseline.plan
         for name in plan.unpinned.keys() & self.plan.pins.keys():
             self.plan.unpin(name, plan.unpinned[name])
-        before, old_end = self.predictor.unreleased(), self.predictor.current.end()
+        before = self.predictor.unreleased() if before is None else before
+        old_end = self.predictor.current.end()
         for op in plan.operations:
             batch = books.batches.open.get(op.id)
             for name, quantity in op.disposed.items():
@@ -102,7 +128,32 @@ class Adoption:
         shift = self.predictor.current.end() - old_end
         self.context.note(reason, between_plans(self.context, before, self.predictor.unreleased(), shift))
 
-    def _renamed(self, request: OpenRequest, plan: Plan) -> Plan:
+    def _with_facts(self, request: OpenRequest, found: Findings, before: tuple[Operation, ...]) -> Progress:
+        plan = self._renamed(request, found.plan, before)
+        is_same = plan is found.plan and request.problem.plant is self.context.plant
+        return progress_of(self.books, request.problem, plan, found.steps if is_same else None)
+
+    def _trifles(self, plan: Plan) -> list[Shortfall]:
+        """The parts of orders that it leaves out, and that they may be short by."""
+        allowed = self.books.orders.allowances() if plan.left_out else {}
+        parts = (gap for gap in plan.left_out if gap.order in allowed)
+        return [gap for gap in parts if gap.quantity and gap.quantity <= allowed[gap.order] + DUST]
+
+    def _rest(self, progress: Progress, *, fitted: bool) -> _Rest:
+        (prediction := self.predictor.of(progress)).update()
+        rest = rest_of(prediction, current := self.replanner.problem())
+        if not fitted:
+            return _Rest(current, rest)
+        trifles = self._trifles(rest)
+        rest = replace(rest, left_out=tuple(gap for gap in rest.left_out if gap not in trifles))
+        return _Rest(*made_to_fit(prediction, current, rest))
+
+    def _require_pins(self, progress: Progress) -> None:
+        dropped = self.plan.pins.keys() - progress.steps.operations.keys()
+        if missing := dropped - progress.baseline.plan.unpinned.keys():
+            raise Unfit(f"it drops {min(missing)}, which is pinned")
+
+    def _renamed(self, request: OpenRequest, plan: Plan, before: tuple[Operation, ...]) -> Plan:
         """Batches released since take the place of their likes, and no id is given out twice."""
         batches, used = self.books.batches, self.plan.numbers_used
         committed = {op.id for op in request.problem.committed}
@@ -115,7 +166,7 @@ class Adoption:
             if like := next(iter(own or [op for op in likes if op.unit == real.unit] or likes), None):
                 names[like.id] = real.id
 
-        known = [*self.predictor.unreleased(), *request.problem.previous]
+        known = [*before, *request.problem.previous]
         free = {op.id: op.task for op in known if op.id not in begun}
         # A lapsed start may have been made, and its report must not be taken for another batch's.
         for name in batches.lapsed.keys() & free.keys() - self.plan.pins.keys():
@@ -138,34 +189,15 @@ class Adoption:
             elif op.id not in names:
                 numbers[op.task] += 1
                 names[op.id] = f"{op.task}-{numbers[op.task]}"
+        if all(old == new for old, new in names.items()):
+            return plan
         operations = (op if names[op.id] == op.id else replace(op, id=names[op.id]) for op in plan.operations)
         return replace(plan, operations=tuple(operations))
 
-    def _is_better(self, search: OpenRequest, current: Problem, rest: Plan) -> bool:
-        in_force = rest_of(self.predictor.current, current)
-        if rest.unpinned.keys() & self.plan.pins.keys():
+    def _is_better(self, search: OpenRequest, rest: _Rest) -> bool:
+        if rest.plan.unpinned.keys() & self.plan.pins.keys():
             return False
-        was, will_be = (_left_out(current, each) for each in (in_force, rest))
-        if abs(was - will_be) > BOOKED:
-            return will_be < was
-        current = replace(current, previous=self.replanner.before(search))
-        old, new = cost(current, in_force, search.options), cost(current, rest, search.options)
-        margin = self.context.span(self.context.policy.min_gain)
-        for gain, needed in (
-            (old.disposed - new.disposed, BOOKED),
-            (old.overstay - new.overstay, margin),
-            (old.stand_ins - new.stand_ins, 0),
-            (old.pin_delay - new.pin_delay, margin),
-            (old.lateness - new.lateness, margin),
-            (old.stale - new.stale, BOOKED),
-            (old.length - new.length, margin),
-        ):
-            if gain > needed or gain < 0:
-                return gain > 0
-        return False
-
-
-def _left_out(problem: Problem, plan: Plan) -> float:
-    """In orders, of which a part counts as its share."""
-    whole = {order.id: order.quantity for order in problem.orders}
-    return sum(order.quantity / whole[order.id] for order in plan.split(problem)[1])
+        in_force = rest_of(self.predictor.current, rest.problem)
+        problem = replace(rest.problem, previous=self.replanner.before(search))
+        old, new = (Merit.of(problem, plan, search.options) for plan in (in_force, rest.plan))
+        return new.beats(old, self.context.span(self.context.policy.min_gain))

@@ -16,7 +16,7 @@ from batchpilot.model.shipping import shipments
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import BOOKED
 from batchpilot.model.yields import near_misses, resized
-from batchpilot.network.steps import Deadlock
+from batchpilot.network.steps import Deadlock, Steps
 
 
 class Unfit(Exception):
@@ -149,19 +149,26 @@ def made_to_fit(
 
 
 def relinked(books: Books, current: Problem, rest: Plan) -> Progress:
-    """Raises Unfit. Unlike a planner, facts may have made batches wait and lots age."""
-    if any(op.unload >= NEVER for op in rest.operations):
-        raise Unfit("it waits for a repair of unknown length")
-    found = violations(current, rest, executed=True)
-    if found := found or ([] if current.plant.allow_swaps else list(swaps(current, rest))):
-        raise Unfit(found[0])
+    """Raises Unfit."""
+    if found := misfit(current, rest):
+        raise Unfit(found)
     return progress_of(books, current, rest)
 
 
-def progress_of(books: Books, asked: Problem, answer: Plan) -> Progress:
+def misfit(current: Problem, rest: Plan) -> str | None:
+    """Why the rest of a plan cannot be followed. Facts may have made batches wait and lots age."""
+    if any(op.unload >= NEVER for op in rest.operations):
+        return "it waits for a repair of unknown length"
+    found = violations(current, rest, executed=True)
+    return next(iter(found or (() if current.plant.allow_swaps else swaps(current, rest))), None)
+
+
+def progress_of(books: Books, asked: Problem, answer: Plan, steps: Steps | None = None) -> Progress:
     """A plan's steps, with all that has happened since its problem was posed. Raises Unfit."""
+    # The plan before it would take as much room in a snapshot as this one.
+    asked = replace(asked, previous=tuple(asked.pinned.values()))
     try:
-        progress = Progress(Baseline(problem=asked, plan=answer), books.context)
+        progress = Progress(Baseline(problem=asked, plan=answer), books.context, steps)
     except Deadlock as deadlock:
         raise Unfit(str(deadlock)) from None
     for lot in asked.lots:

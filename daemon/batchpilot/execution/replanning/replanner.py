@@ -79,6 +79,16 @@ class Replanner:
         else:
             self.requests.ended()
 
+    def hand_back(self, search: OpenRequest, current: Problem, better: Plan) -> None:
+        """Has the planner check and link a plan for the plant as it is now, and search on from there."""
+        if search.options.time_limit == 0:
+            self.requests.ended()  # the plant moves faster than that, and the plan in force serves
+            return
+        seconds = max(0, search.until - self.context.now) / 1000
+        options = replace(search.options, time_limit=seconds, work_limit=None)
+        problem = replace(current, previous=self.before(search))
+        self.requests.ask(search.reason, problem, options, better, handed_back=True)
+
     def before(self, search: OpenRequest) -> tuple[Operation, ...]:
         """Changes are counted from the plan in force when the search began, less what is released."""
         gone = {op.id for op in search.released}

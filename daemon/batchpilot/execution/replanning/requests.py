@@ -114,12 +114,19 @@ class Requests(Part):
         return doubt
 
     def ask(
-        self, reason: str, problem: Problem, options: PlanOptions, start_from: Plan | None = None
+        self,
+        reason: str,
+        problem: Problem,
+        options: PlanOptions,
+        start_from: Plan | None = None,
+        *,
+        handed_back: bool = False,
     ) -> None:
         self._go("asked")
         if self.repair:
             self.repair.ask_at = None
-        self.search = self._send("repair" if self.repair else "improve", reason, problem, options, start_from)
+        purpose: Purpose = "repair" if self.repair else "improve"
+        self.search = self._send(purpose, reason, problem, options, start_from, handed_back)
 
     def adopted(self) -> None:
         self._go("adopted")
@@ -140,7 +147,7 @@ class Requests(Part):
         self.last_end, self.last_completions = end, completions
 
     def try_out(self, command: Command, problem: Problem, options: PlanOptions) -> None:
-        trial = self._send("trial", command.type, problem, options, None)
+        trial = self._send("trial", command.type, problem, options)
         trial.command, self.trials[trial.number] = command, trial
 
     def close_trial(self, trial: OpenRequest) -> Command:
@@ -183,12 +190,24 @@ class Requests(Part):
         self.repair.ask_at, self.repair.hold_until = self.context.now + pause, self.context.now
 
     def _send(
-        self, purpose: Purpose, reason: str, problem: Problem, options: PlanOptions, start_from: Plan | None
+        self,
+        purpose: Purpose,
+        reason: str,
+        problem: Problem,
+        options: PlanOptions,
+        start_from: Plan | None = None,
+        handed_back: bool = False,
     ) -> OpenRequest:
         context, self.count = self.context, self.count + 1
         context.effects.requests.append(
             PlanRequest(
-                number=self.count, purpose=purpose, problem=problem, options=options, start_from=start_from
+                number=self.count,
+                purpose=purpose,
+                problem=problem,
+                options=options,
+                start_from=start_from,
+                handed_back=handed_back,
+                min_gain=context.span(context.policy.min_gain),
             )
         )
         until = context.now + round(1000 * (options.time_limit or 0))

@@ -3,21 +3,42 @@
 import threading
 import time
 from collections.abc import Callable
+from importlib import import_module
 
 from batchpilot.execution.effects import PlanRequest
 from batchpilot.execution.messages import PlanArrived, PlanFailed
+from batchpilot.execution.replanning.comparison import Merit
+from batchpilot.execution.replanning.examination import examined
+from batchpilot.execution.replanning.problem import misfit
 from batchpilot.model.problem import Impossible, NoPlan, Plan
 from batchpilot.planning.solve import solve
+from batchpilot.service.workers.answers import written
 
 # Seconds between two plans of a search, and as much again for each 200 operations. The state loop must
-# check each plan that it is sent, so the pause doubles as the search goes on.
+# time each plan that it is sent, so the pause doubles as the search goes on.
 _FIRST_PAUSE, _LAST_PAUSE = 0.2, 2.0
+_SOLVERS = ("batchpilot.planning.best", "batchpilot.planning.windows.improve")
+
+
+def warm_up() -> None:
+    """Loads what a search would load only when it needs it."""
+    for module in _SOLVERS:
+        import_module(module)
 
 
 def run(
     request: PlanRequest, report: Callable[[PlanArrived], None], stop: threading.Event
 ) -> PlanArrived | PlanFailed:
-    throttle = _Throttle(lambda plan: report(_arrived(request, plan, final=False)))
+    gains = _Gains(request, stop)
+
+    def send(plan: Plan) -> bool:
+        if answer := gains.answer(plan, final=False):
+            report(answer)
+        return answer is not None
+
+    throttle = _Throttle(send)
+    if request.handed_back and request.start_from and not misfit(request.problem, request.start_from):
+        throttle.offer(request.start_from)
     try:
         plan = solve(
             request.problem,
@@ -30,17 +51,37 @@ def run(
         return PlanFailed(request=request.number, cause=str(error), impossible=isinstance(error, Impossible))
     finally:
         throttle.close()
-    return _arrived(request, plan, final=True)
+    if request.purpose == "trial":
+        return PlanArrived(request=request.number, plan=plan)
+    return gains.answer(plan, final=True) or PlanFailed(request=request.number, cause="no plan is better")
 
 
-def _arrived(request: PlanRequest, plan: Plan, final: bool) -> PlanArrived:
-    return PlanArrived(request=request.number, plan=plan, final=final)
+class _Gains:
+    """Spares the state loop the plans that it would not take: those no better than one that it has."""
+
+    def __init__(self, request: PlanRequest, stop: threading.Event) -> None:
+        self._request, self._stop = request, stop
+        self._known = None if request.handed_back else request.start_from
+        self._merit: Merit | None = None  # of that plan, once it is needed
+
+    def answer(self, plan: Plan, *, final: bool) -> PlanArrived | None:
+        request = self._request
+        if self._stop.is_set():
+            return None  # another request has taken this one's place, and needs the time
+        if self._known:
+            self._merit = self._merit or Merit.of(request.problem, self._known, request.options)
+            merit = Merit.of(request.problem, plan, request.options)
+            if not merit.beats(self._merit, request.min_gain):
+                return None
+            self._merit = merit
+        self._known = plan
+        return written(PlanArrived(request=request.number, plan=examined(request.problem, plan), final=final))
 
 
 class _Throttle:
     """Passes the first plan on at once, and after it only the best of each pause."""
 
-    def __init__(self, send: Callable[[Plan], None]) -> None:
+    def __init__(self, send: Callable[[Plan], bool]) -> None:
         self._send, self._lock = send, threading.RLock()
         self._held: Plan | None = None
         self._open_at, self._pause = 0.0, _FIRST_PAUSE
@@ -59,8 +100,7 @@ class _Throttle:
 
     def _pass_on(self) -> None:
         with self._lock:
-            if plan := self._held:
-                self._send(plan)
-                self._held = None
+            plan, self._held = self._held, None
+            if plan and self._send(plan):
                 self._open_at = time.monotonic() + self._pause * (1 + len(plan.operations) / 200)
                 self._pause = min(2 * self._pause, _LAST_PAUSE)

@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
 
+from batchpilot.service.workers.pickling import pickled
 from batchpilot.service.workers.worker_process import JobOutcome
 
 _SILENCE_SECONDS = 15.0  # a busy process gives a sign of life every second
@@ -99,7 +100,7 @@ class Worker:
 
     def _order(self, job: int, argument: object) -> None:
         if self._running:
-            self._running.orders.put(pickle.dumps((job, argument), pickle.HIGHEST_PROTOCOL))
+            self._running.orders.put(pickled((job, argument)))
 
     def _read(self, pipe: IO[bytes], running: _Running) -> None:
         try:

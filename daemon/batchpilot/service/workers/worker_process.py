@@ -1,6 +1,7 @@
 """A helper process from the inside: jobs come on standard input, and outcomes leave on standard output."""
 
 import ctypes
+import gc
 import os
 import pickle
 import signal
@@ -13,6 +14,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 from typing import Any, NamedTuple
+
+from batchpilot.service.workers.pickling import pickled
 
 _PR_SET_PDEATHSIG = 1
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # the system call's number; Python has no wrapper
@@ -35,9 +38,9 @@ class _Jobs:
         self._lock = threading.Lock()
         self._stops: dict[int, threading.Event] = {}
 
-    def serve(self, run: Callable[..., object]) -> None:
+    def serve(self, run: Callable[..., object], warm_up: Callable[[], None] | None) -> None:
         """A job with no argument cancels the running job of that number."""
-        threading.Thread(target=self._show_life, daemon=True).start()
+        threading.Thread(target=self._show_life, args=(warm_up,), daemon=True).start()
         while True:
             job, argument = pickle.load(sys.stdin.buffer)
             if argument is not None:
@@ -59,15 +62,19 @@ class _Jobs:
         del self._stops[job]
         self._send(outcome)
 
-    def _show_life(self) -> None:
+    def _show_life(self, warm_up: Callable[[], None] | None) -> None:
+        """The first idle second starts the warm-up, which would have delayed a first job."""
         while True:
             time.sleep(1)
             if self._stops:
                 self._send(())
+            elif warm_up:
+                threading.Thread(target=warm_up, daemon=True).start()
+                warm_up = None
 
     def _send(self, outcome: tuple[Any, ...]) -> None:
         # As a plain tuple, since this module goes by the name __main__ here.
-        data = pickle.dumps(tuple(outcome), pickle.HIGHEST_PROTOCOL)
+        data = pickled(tuple(outcome))
         with self._lock, suppress(BrokenPipeError):
             self._pipe.write(data)
             self._pipe.flush()
@@ -90,10 +97,13 @@ def main(module: str, niceness: str, parent: str) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     if os.getppid() == int(parent):
         jobs = _Jobs()
-        run = import_module(module).run
+        work = import_module(module)
+        # Plans are many small objects in no cycle, and collecting as often as usual takes much of the time.
+        gc.freeze()
+        gc.set_threshold(50_000)
         _give_way(int(niceness))
         with suppress(EOFError, pickle.UnpicklingError):
-            jobs.serve(run)
+            jobs.serve(work.run, getattr(work, "warm_up", None))
     os._exit(0)  # without waiting for a solver's threads
 
 
