@@ -203,3 +203,12 @@ def test_what_a_gauge_never_showed_is_not_taken_from_a_later_delivery():
     assert (rig.stock("Feed"), rig.status("Mix-1")) == (40, "planned")
     rig.until(6)
     assert rig.status("Mix-1") == "released"
+
+
+@pytest.mark.parametrize("named", [{}, {"delivery": "mistyped"}])
+def test_the_reply_says_when_a_delivery_matches_none(named):
+    rig = Rig(orders=0)
+    reply = rig.command(
+        "report", event={"type": "delivery_arrived", "material": "Base", "quantity": 3} | named
+    )
+    assert "3 of Base was delivered, and matches no booked delivery" in reply.message

@@ -166,7 +166,8 @@ class Readings:
         if (tank := tank_of(into)) and not self.books.vessels.contents(tank):
             self.books.units.take(Claim(tank, material_in(into), name))
         stock.receive(lot_id, into, quantity - found, came or context.now, context.now)
-        context.note(f"{quantity:g} of {label(into)} was delivered, as {'a part of ' * is_part}{name}")
+        match = f"as {'a part of ' * is_part}{name}" if lot else "and matches no booked delivery"
+        context.note(f"{quantity:g} of {label(into)} was delivered, {match}")
         if found or abs(quantity - booked) > TOLERANCE:
             self.requests.cast_doubt(context.reasons[-1])
         if excess := self.books.excess(into):
