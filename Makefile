@@ -1,8 +1,8 @@
 # Everything installs into .venv, at the versions in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
-# Installing compiles the kernel, so a change to it installs again.
-KERNEL := $(wildcard $(addprefix daemon/batchpilot/planning/lots/kernel/*.,py pxd))
+# Installing compiles the kernels, so a change to one installs again.
+KERNEL := $(wildcard $(foreach in,planning/lots network,$(addprefix daemon/batchpilot/$(in)/kernel/*.,py pxd)))
 INPUTS := pyproject.toml constraints.txt hatch_build.py $(KERNEL)
 
 .PHONY: demo test lint install dev bench

@@ -1,6 +1,6 @@
-"""Compiles the kernel of the lot search. Where that fails the install goes on, and the source runs as it is.
+"""Compiles the kernels. Where that fails the install goes on, and their source runs as it is.
 
-`python hatch_build.py` compiles it in place, as an editable install does.
+`python hatch_build.py` compiles them in place, as an editable install does.
 """
 
 import hashlib
@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 SOURCES = Path(__file__).parent / "daemon"
-KERNEL = SOURCES / "batchpilot/planning/lots/kernel"
+KERNELS = [SOURCES / "batchpilot/planning/lots/kernel", SOURCES / "batchpilot/network/kernel"]
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # the annotations are for mypy; the C types are in the .pxd files
@@ -23,13 +23,13 @@ DIRECTIVES = {
 FLAGS = [] if os.name == "nt" else ["-O2", "-g0", "-ffp-contract=off"]
 
 
-def compile_kernel(folder: Path) -> list[Path]:
+def compile_kernel(kernel: Path, folder: Path) -> list[Path]:
     """The compiled modules, and a file with the digest of their sources; or nothing."""
     from Cython.Build import cythonize
     from setuptools import Distribution, Extension
 
     # rows.py is only for the uncompiled kernel, and for its callers.
-    modules = [header.with_suffix(".py") for header in sorted(KERNEL.glob("*.pxd")) if header.stem != "rows"]
+    modules = [header.with_suffix(".py") for header in sorted(kernel.glob("*.pxd")) if header.stem != "rows"]
     names = {".".join(path.relative_to(SOURCES).with_suffix("").parts): str(path) for path in modules}
     try:
         extensions = cythonize(
@@ -44,20 +44,25 @@ def compile_kernel(folder: Path) -> list[Path]:
         build.ensure_finalized()
         build.run()
     except Exception as error:  # each compiler, and each want of one, fails in its own way
-        print(f"batchpilot: the placer could not be compiled, so it will be slow: {error}", file=sys.stderr)
+        print(
+            f"batchpilot: {kernel.relative_to(SOURCES)} could not be compiled, so it will be slow: {error}",
+            file=sys.stderr,
+        )
         return []
-    sources = sorted([*KERNEL.glob("*.py"), *KERNEL.glob("*.pxd")])
+    sources = sorted([*kernel.glob("*.py"), *kernel.glob("*.pxd")])
     digest = folder / "sources.sha256"
     digest.write_text(hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest())
     return [*map(Path, build.get_outputs()), digest]
 
 
-def compile_in_place() -> bool:
-    for pattern in ("*.so", "*.pyd", "sources.sha256"):
-        for old in KERNEL.glob(pattern):
-            old.unlink()
-    with tempfile.TemporaryDirectory() as folder:
-        return bool([shutil.copy(path, KERNEL) for path in compile_kernel(Path(folder))])
+def compile_in_place() -> None:
+    for kernel in KERNELS:
+        for pattern in ("*.so", "*.pyd", "sources.sha256"):
+            for old in kernel.glob(pattern):
+                old.unlink()
+        with tempfile.TemporaryDirectory() as folder:
+            for path in compile_kernel(kernel, Path(folder)):
+                shutil.copy(path, kernel)
 
 
 def get_build_hook():
@@ -68,10 +73,12 @@ def get_build_hook():
             self._folder = tempfile.TemporaryDirectory()
             if version == "editable":
                 compile_in_place()
-            elif built := compile_kernel(Path(self._folder.name)):
-                package = KERNEL.relative_to(SOURCES)
-                build_data["force_include"] |= {str(path): (package / path.name).as_posix() for path in built}
-                build_data.update(pure_python=False, infer_tag=True)
+                return
+            for kernel in KERNELS:
+                package = kernel.relative_to(SOURCES)
+                for path in compile_kernel(kernel, Path(tempfile.mkdtemp(dir=self._folder.name))):
+                    build_data["force_include"][str(path)] = (package / path.name).as_posix()
+                    build_data.update(pure_python=False, infer_tag=True)
 
         def finalize(self, version, build_data, artifact_path):
             self._folder.cleanup()

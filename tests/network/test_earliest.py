@@ -17,6 +17,7 @@ from tests.simulation.plants import two_steps
 def network(count, arcs, limits=(), known=None, outages=(), **tables):
     made = Network(
         now=0,
+        plant=two_steps(),
         calendar=Calendar(two_steps(), outages),
         arcs=[[(a, lag) for a, b, lag in arcs if b == step] for step in range(count)],
         successors=[[b for a, b, _ in arcs if a == step] for step in range(count)],

@@ -1,6 +1,6 @@
 """What binds a plan's steps beside its links: calendars, crews, shelf lives and waits in units."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from batchpilot.model.times import NEVER
 from batchpilot.network.crews import Need, Taken
 from batchpilot.network.steps import OperationSteps, StaySteps, Steps
 
-_MOST_MEETINGS = 100  # tries to find an instant that suits all the units of one transfer
+MOST_MEETINGS = 100  # tries to find an instant that suits all the units of one transfer
 
 Limit = tuple[int, int, int]  # the second step, a start, comes no sooner than so long after the first
 Limits = dict[int, list[tuple[int, int]]]  # the same, by the first step
@@ -41,7 +41,7 @@ class Handling(NamedTuple):
 
 def opens(calendar: Calendar, transfer: list[Handling], time: int) -> int:
     """The first instant from `time` on that suits every unit in a transfer."""
-    for _ in range(_MOST_MEETINGS):
+    for _ in range(MOST_MEETINGS):
         if time >= NEVER:
             break
         before, time = time, max(handling.earliest(calendar, time) for handling in transfer)
@@ -55,11 +55,21 @@ def closes(calendar: Calendar, transfer: list[Handling], time: int) -> int:
     return min(handling.latest(calendar, time) for handling in transfer)
 
 
+class Timing(NamedTuple):
+    times: list[int]
+    floors: dict[int, int]  # the network's, and those of the starts that were held back
+    kept_limits: bool
+
+
 @dataclass(kw_only=True)
 class Network:
-    """All that earliest times follow from, as plain data. The tables are by step."""
+    """All that earliest times follow from, as plain data. The tables are by step.
+
+    What `add_rules` enters holds for the whole plan. `known`, `begun` and `out` say which of it is past.
+    """
 
     now: int
+    plant: Plant
     calendar: Calendar
     arcs: list[list[tuple[int, int]]]
     successors: list[list[int]]
@@ -76,6 +86,7 @@ class Network:
     in_use: dict[str, list[Taken]] = field(default_factory=dict)  # the same, by what has begun
     limits: Limits = field(default_factory=dict)
     begun: set[int] = field(default_factory=set)  # starts that are released or made, and so past holding back
+    out: set[tuple[int, str]] = field(default_factory=set)  # unloads that are, each with its unit
 
     @classmethod
     def of_problem(cls, problem: Problem, steps: Steps) -> "Network":
@@ -87,6 +98,7 @@ class Network:
             known[steps.step_of[node]] = facts[node]
         network = cls(
             now=problem.now,
+            plant=problem.plant,
             calendar=problem.calendar,
             arcs=steps.arcs,
             successors=steps.successors,
@@ -95,27 +107,44 @@ class Network:
         for op in problem.previous:
             if op.pinned:
                 network.wait(steps.step_of.get(("start", op.id)), op.start)
-        network.add_rules(problem.plant, steps, ())
-        network.add_under_way(problem.plant, problem.committed, problem.bookings)
+        network.add_rules(steps)
+        network.add_under_way(problem.committed, problem.bookings)
         return network
 
     def wait(self, step: int | None, time: int) -> None:
         if step is not None and time > self.floors.get(step, self.now):
             self.floors[step] = time
 
-    def add_rules(self, plant: Plant, steps: Steps, out: Container[str]) -> None:
-        """Calendars, crews and orders' dates. Set `begun` first. Batches that are `out` need no unload."""
+    def is_open(self, step: int) -> bool:
+        return self.known[step] is None and step not in self.begun
+
+    def left_of(self, step: int) -> list[Handling]:
+        """What is still to be released of its transfer."""
+        return [
+            handling
+            for handling in self.transfers.get(step, ())
+            if (
+                step not in self.begun
+                if handling.task or handling.duration
+                else (step, handling.unit) not in self.out
+            )
+        ]
+
+    def add_rules(self, steps: Steps) -> None:
+        """Calendars, crews and orders' dates."""
+        plant = self.plant
         for step, time in steps.not_before:
             self.wait(step, time)
         for vessel, sequence in steps.stays.items():
             is_restricted = not self.calendar.always(vessel)
             for each in sequence if is_restricted or plant.timetabled else ():
                 self._add_stay(plant, each, is_restricted)
-        for name, batch in steps.operations.items():
-            if name not in out and (plant.timetabled or not self.calendar.always(batch.op.unit)):
+        for batch in steps.operations.values():
+            if plant.timetabled or not self.calendar.always(batch.op.unit):
                 self._add_batch(plant, batch)
 
-    def add_under_way(self, plant: Plant, batches: Iterable[Operation], bookings: Iterable[Booking]) -> None:
+    def add_under_way(self, batches: Iterable[Operation], bookings: Iterable[Booking]) -> None:
+        plant = self.plant
         for op in batches if plant.timetabled else ():
             for need in _needs(plant, plant.tasks[op.task].resources, 0, op.unit, op.task):
                 uses = need.spans(self.calendar, min(op.start, self.now), op.finish)
@@ -124,17 +153,14 @@ class Network:
             if booking.resource in plant.timetabled:
                 self.in_use.setdefault(booking.resource, []).append((booking.until, self.now, booking.amount))
 
-    def _is_open(self, step: int) -> bool:
-        return self.known[step] is None and step not in self.begun
-
     def _add_stay(self, plant: Plant, each: StaySteps, is_restricted: bool) -> None:
         name = each.stay.vessel
-        if each.clean is not None and self._is_open(each.clean):
+        if each.clean is not None:
             if plant.vessel(name).cleaning_attended and is_restricted:
                 self.transfers.setdefault(each.clean, []).append(Handling(name, None, each.cleaning))
             if needs := _needs(plant, plant.vessel(name).cleaning_resources, each.cleaning, name, None):
                 self.needs.setdefault(each.clean, []).extend(needs)
-        for begin in filter(self._is_open, each.begins) if self.calendar.blocked[name] else ():
+        for begin in each.begins if self.calendar.blocked[name] else ():
             for end in (*each.ends, begin):
                 self.stays.setdefault(end, []).append((begin, name))
 
@@ -142,7 +168,7 @@ class Network:
         op, task, is_restricted = each.op, plant.tasks[each.op.task], not self.calendar.always(each.op.unit)
         if is_restricted:
             self.transfers.setdefault(each.unload, []).append(Handling(op.unit))
-        if each.start is None or not self._is_open(each.start):
+        if each.start is None:
             return
         if is_restricted:
             self.transfers.setdefault(each.start, []).append(

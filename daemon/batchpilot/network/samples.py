@@ -1,7 +1,6 @@
 """Earliest times under many draws of the durations at once."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,8 +30,16 @@ def sampled_times(network: Network, runs: Mapping[int, Samples], count: int) -> 
     floors = (
         earliest_times(network).floors if network.limits or network.stays or network.needs else network.floors
     )
-    sampled = replace(network, arcs=arcs, known=known, floors=floors, limits={}, stays={}, needs={})
-    times = earliest_times(sampled, np.maximum, in_open_time, with_pauses).times
+    times = list(known)
+    for step in (step for step, time in enumerate(known) if time is None):
+        time: Any = floors.get(step, network.now)
+        for source, lag in arcs[step]:
+            time = np.maximum(time, times[source] + lag)
+        if step in network.transfers and (transfer := network.left_of(step)):
+            time = in_open_time(network.calendar, transfer, time)
+        elif step in network.pausing and network.is_open(start := arcs[step][0][0]):
+            time = with_pauses(network.calendar, network.pausing[step], times[start], time)
+        times[step] = time
     return [time if np.ndim(time) else np.broadcast_to(time, count) for time in times]
 
 

@@ -1,6 +1,5 @@
 """When each vessel is clean for what comes next, by the books and whatever the plan took it to be."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from batchpilot.execution.books.books import Books
@@ -40,8 +39,8 @@ class Cleanings:
 
     def wait_for_vessels(self, network: Network, overdue: dict[str, int]) -> None:
         plant = self.books.context.plant
-        for name, sequence in self.progress.steps.stays.items():
-            following = next(self._to_come(sequence, network), None)
+        for name in self.progress.steps.stays:
+            following = self._next_stay(name, network)
             if following is None or (last := self.books.free_from(name, overdue)) is None:
                 continue
             if self._is_under_way(following, network) and (
@@ -61,17 +60,25 @@ class Cleanings:
 
     def add_periodic(self, network: Network, times: list[int], added: list[str]) -> bool:
         """Puts a cleaning before each stay that would run past its vessel's limit. Says whether it did."""
-        count = len(added)
-        for name, sequence in self.progress.steps.stays.items():
+        count, known, begun = len(added), network.known, network.begun
+        for name in self.progress.steps.stays:
             vessel = self.books.context.plant.vessel(name)
             if (rule := vessel.clean_every) is None or not rule.time or vessel.books_cleaning:
                 continue
             since = run.since if (run := self.books.units[name].run) else NEVER
-            for stay in self._to_come(sequence, network):
-                if self._is_under_way(stay, network) or not stay.last:
+            for stay in self.progress.stays_left(name):
+                start, end = NEVER, -NEVER
+                for step in stay.begins:
+                    if known[step] is not None or step in begun:
+                        start = -NEVER
+                    elif times[step] < start:
+                        start = times[step]
+                if start == -NEVER or stay.stay.under_way or not (stay.begins and stay.last):
                     continue
-                start, end = min(times[step] for step in stay.begins), max(times[step] for step in stay.last)
-                if stay.cleaning >= rule.duration or self._key(stay) in added:
+                for step in stay.last:
+                    if times[step] > end:
+                        end = times[step]
+                if stay.cleaning >= rule.duration or (added and self._key(stay) in added):
                     since = NEVER
                 elif rule.time < end - since and end < NEVER:
                     first = stay.first_in_place
@@ -91,15 +98,15 @@ class Cleanings:
             network.arcs[step] = [*network.arcs[step], *((end, length) for end in ends)]
             network.wait(step, last.free_from + length if last else 0)
 
-    def _to_come(self, sequence: Sequence[StaySteps], network: Network) -> Iterator[StaySteps]:
-        """The stays that some flow has yet to be released into."""
-        known, begun = network.known, network.begun
-        return (each for each in sequence if any(known[s] is None and s not in begun for s in each.begins))
+    def _next_stay(self, vessel: str, network: Network) -> StaySteps | None:
+        """The first that some flow has yet to be released into."""
+        for stay in self.progress.stays_left(vessel):
+            if any(map(network.is_open, stay.begins)):
+                return stay
+        return None
 
     def _is_under_way(self, stay: StaySteps, network: Network) -> bool:
-        return stay.stay.under_way or any(
-            network.known[s] is not None or s in network.begun for s in stay.begins
-        )
+        return stay.stay.under_way or not all(map(network.is_open, stay.begins))
 
     def _key(self, stay: StaySteps) -> str:
         return " for ".join(stay.stay.clean_node)

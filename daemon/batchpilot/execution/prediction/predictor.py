@@ -11,7 +11,7 @@ from batchpilot.execution.prediction.progress import Progress
 from batchpilot.model.flows import emptied
 from batchpilot.model.operations import Operation
 from batchpilot.model.times import NEVER, Span
-from batchpilot.network.earliest import earliest_times
+from batchpilot.network.kernel.sweep import Sweep
 from batchpilot.network.rules import Limits, Network, waiting_limits
 from batchpilot.network.steps import OperationSteps, StaySteps
 
@@ -25,15 +25,17 @@ class Prediction:
     pins: dict[str, int]
     _shown: dict[str, Operation] = field(default_factory=dict)  # planned operations as last timed, for reuse
     _limits: dict[float | None, Limits] = field(default_factory=dict)  # by lead
+    _rules: tuple[Network, Sweep] | None = None  # what holds for the whole plan, under one calendar
 
     def update(self, *, strictly: bool = False) -> None:
         network = self.network(0 if strictly else self.books.context.policy.zero_wait_lead)
-        times, added = earliest_times(network).times, list[str]()
+        sweep = self._under_rules()[1]
+        times, added = sweep.run(network).times, list[str]()
         for _ in range(REPLANNING.most_cleanings):
             if not self.cleanings.add_periodic(network, times, added):
                 break
-            times = earliest_times(network).times
-        self.progress.set_times(self._fresher(network, times) or times, added)
+            times = sweep.run(network).times
+        self.progress.set_times(self._fresher(sweep, network, times) or times, added)
 
     @property
     def cleanings(self) -> Cleanings:
@@ -42,17 +44,15 @@ class Prediction:
     def network(self, lead: float | None) -> Network:
         books, progress, steps = self.books, self.progress, self.progress.steps
         now, batches = books.context.now, books.batches.open
-        known = [
-            time if settled else None for time, settled in zip(progress.times, progress.settled, strict=True)
-        ]
-        network = Network(
-            now=now, calendar=books.units.calendar, arcs=steps.arcs, successors=steps.successors, known=known
-        )
-        happened, plant = progress.baseline.happened, books.context.plant
-        out = {*happened.get("unload", ()), *(n for n, b in batches.items() if b.op.status == "unloading")}
-        begun = [("start", name) for name in (*batches, *happened.get("start", ()))]
-        begun += [("unload", n) for n, b in batches.items() if plant.tanks and b.op.status == "unloading"]
+        (rules, _), plant, known = self._under_rules(), books.context.plant, list(progress.known)
+        floors = {step: time for step, time in rules.floors.items() if time > now}
+        network = replace(rules, now=now, known=known, floors=floors, in_use={})
+        unloads = [("unload", name) for name, batch in batches.items() if batch.op.status == "unloading"]
+        begun = [*(("start", name) for name in batches), *(unloads if plant.tanks else ())]
+        begun += [node for node in progress.ahead if node[0] == "start"]
         network.begun = {step for node in begun if (step := steps.step_of.get(node)) is not None}
+        out = (steps.operations.get(name) for kind, name in (*unloads, *progress.ahead) if kind == "unload")
+        network.out = {(own.unload, own.op.unit) for own in out if own}
         for name in batches.keys() & steps.operations.keys():
             batch, own = batches[name], steps.operations[name]
             network.wait(own.start if batch.op.status == "released" else None, batch.op.start)
@@ -74,11 +74,10 @@ class Prediction:
         if lead not in self._limits:
             self._limits[lead] = waiting_limits(books.context.plant, steps, lead)
         network.limits = self._limits[lead]
-        network.add_rules(plant, steps, out)
         if plant.timetabled:
             working = (b.op for b in batches.values() if b.op.status in ("released", "running"))
-            busy = [replace(op, finish=max(op.finish, now)) for op in working]
-            network.add_under_way(plant, busy, books.units.bookings)
+            busy = [op if op.finish >= now else replace(op, finish=now) for op in working]
+            network.add_under_way(busy, books.units.bookings)
         return network
 
     def head(self, unit: str) -> OperationSteps | None:
@@ -163,6 +162,21 @@ class Prediction:
             return state.closed if state.status == "shipped" else None
         return None if step is None or self.progress.times[step] >= NEVER else self.progress.times[step]
 
+    def _under_rules(self) -> tuple[Network, Sweep]:
+        plant, calendar, steps = self.books.context.plant, self.books.units.calendar, self.progress.steps
+        if not self._rules or self._rules[0].calendar is not calendar or self._rules[0].plant is not plant:
+            rules = Network(
+                now=-NEVER,
+                plant=plant,
+                calendar=calendar,
+                arcs=steps.arcs,
+                successors=steps.successors,
+                known=[],
+            )
+            rules.add_rules(steps)
+            self._rules = rules, Sweep(rules)
+        return self._rules
+
     def _wait_for_unloads(self, network: Network, overdue: dict[str, int]) -> None:
         """An overdue unload holds up its lots, whether or not the plan took it as made."""
         steps, batches = self.progress.steps, self.books.batches
@@ -173,7 +187,7 @@ class Prediction:
                 for step in self.progress.open_after(("arrive", lot.id)):
                     network.wait(step, expected)
 
-    def _fresher(self, network: Network, times: list[int]) -> list[int] | None:
+    def _fresher(self, sweep: Sweep, network: Network, times: list[int]) -> list[int] | None:
         """A lot that is used at its last instant spoils at any delay. So a batch that is about to start
         waits a little longer, if no consumer and no order is the later for it."""
         steps, aims = self.progress.steps, []
@@ -193,7 +207,7 @@ class Prediction:
         if not aims:
             return None
         network.add_limits(aims)
-        aimed, _, kept_limits = earliest_times(network)
+        aimed, _, kept_limits = sweep.run(network)
         watched = [
             each.start for lot in steps.perishables for each in lot.consumers if each.start is not None
         ]

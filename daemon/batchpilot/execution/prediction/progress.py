@@ -1,11 +1,12 @@
 """How far the plant has come through a plan's steps."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 from batchpilot.execution.context import Context
 from batchpilot.model.flows import Node
 from batchpilot.model.problem import Plan, Problem
-from batchpilot.network.steps import OperationSteps, Steps
+from batchpilot.network.steps import OperationSteps, StaySteps, Steps
 
 
 @dataclass(slots=True, kw_only=True)
@@ -34,7 +35,10 @@ class Progress:
         count = len(self.steps.arcs)
         predicted, baseline.times = baseline.times, [baseline.problem.now] * count
         self.settled = [False] * count
+        self.known: list[int | None] = [None] * count  # the times of the settled steps
         self.ready: set[int] = set()
+        self.ahead: set[Node] = set()  # events that have happened, of steps that are not settled
+        self._stays = {vessel: deque(sequence) for vessel, sequence in self.steps.stays.items()}
         # Each unit's starts still to be reported. The units' order must not depend on when this was built.
         operations = self.steps.operations.values()
         self.queues: dict[str, list[OperationSteps]] = {each.op.unit: [] for each in operations}
@@ -49,6 +53,10 @@ class Progress:
         self.predicted = len(predicted) == count  # when it was stored
         if self.predicted:
             baseline.times = predicted
+            self.known = [time if past else None for time, past in zip(predicted, self.settled, strict=True)]
+        events = ((kind, key) for kind, keys in baseline.happened.items() for key in keys)
+        step_of = self.steps.step_of
+        self.ahead = {node for node in events if node in step_of and not self.settled[step_of[node]]}
 
     @property
     def times(self) -> list[int]:
@@ -75,6 +83,13 @@ class Progress:
                     pending.append(step)
         return {step for step in reached if not self.settled[step]}
 
+    def stays_left(self, vessel: str) -> deque[StaySteps]:
+        """Its stays, from the first with a flow into it that is not settled."""
+        stays = self._stays[vessel]
+        while stays and all(map(self.settled.__getitem__, stays[0].begins)):
+            stays.popleft()
+        return stays
+
     def to_start(self, name: str) -> OperationSteps | None:
         """The operation, if the plan starts it and the plant has not."""
         found = self.steps.operations.get(name)
@@ -85,6 +100,8 @@ class Progress:
         if step is None or self.when(node) is not None:
             return
         self.baseline.happened.setdefault(node[0], {})[node[1]] = time
+        if not self.settled[step]:
+            self.ahead.add(node)
         if node[0] == "start":
             started = self.steps.operations[node[1]]
             self.queues[started.op.unit].remove(started)
@@ -105,7 +122,8 @@ class Progress:
                 self.ready.add(step)
                 continue
             times[step] = max(known or [times[source] + lag for source, lag in steps.arcs[step]])
-            self.settled[step] = True
+            self.settled[step], self.known[step] = True, times[step]
+            self.ahead.difference_update(events)
             self.ready.discard(step)
             for after in steps.successors[step]:
                 self._missing[after] -= 1
