@@ -1,5 +1,7 @@
 """The virtual plant is the judge of every simulation, so it must catch each kind of unsafe order."""
 
+from dataclasses import replace
+
 import pytest
 
 from batchpilot.model.schedule import OrderView, Schedule
@@ -115,3 +117,30 @@ def test_an_order_cannot_ship_what_is_not_there():
     floor = floor_of()
     tell(floor, 0, orders=[OrderView(id="A", material="cans", quantity=5, shipped=5)])
     assert "order A ships, but cans is 5 short" in floor.broken[0]
+
+
+@pytest.mark.parametrize("limit", [{"min_batch": 10}, {"size_step": 5}])
+@pytest.mark.parametrize(
+    ("size", "tolerance", "fits"),
+    [(9.95, None, True), (9.94, None, False), (9.9, 0.01, True), (9.99, 0, False)],
+)
+def test_a_batch_may_be_under_its_limit_by_the_tolerance_of_its_input(limit, size, tolerance, fits):
+    fill = {"units": {"Filler": {"duration": 1, "max_batch": 10, **limit}}}
+    floor = made_one(middle={"capacity": 10, "tolerance": tolerance}, fill=fill)
+    tell(floor, 2, replace(batch("fill-1"), size=size, inputs={"base": size}, outputs={"cans": size}))
+    assert (floor.broken == []) == fits
+
+
+def test_an_unlimited_feed_excuses_no_small_batch():
+    floor = floor_of(mix={"units": {"Mixer": {"duration": 2, "min_batch": 10, "max_batch": 10}}})
+    assert tell(floor, 0, replace(batch("mix-1"), size=9.99)) == []
+    assert "Mixer cannot run 9.99" in floor.broken[0]
+
+
+def test_a_drawn_yield_is_reported_and_is_what_reaches_the_tank():
+    draws = Draws(Disturbances(EXACT, yields=(0.9, 0.95)), 0)
+    floor = Floor(two_steps(), MONDAY, draws)
+    tell(floor, 0, batch("mix-1"))
+    (finish,) = floor.advance(MONDAY + 2 * HOUR)
+    tell(floor, 2, batch("mix-1", "unloading"))
+    assert 9 <= finish.outputs["base"] == floor.tanks["base"].level == 10 * draws.yield_share("mix", 0) <= 9.5

@@ -210,21 +210,3 @@ class FaultyFloor(Floor):
             if op
             else []
         )
-
-    def reduce_yield(self, operation, share):
-        """Leaves a batch that is still in its unit with a share of its outputs, and returns them."""
-        op = self.operations[operation]
-        outputs = {name: share * quantity for name, quantity in op.outputs.items()}
-        routes = {
-            side: {
-                name: {place: share * q for place, q in parts.items()}
-                for name, parts in getattr(op, side).items()
-            }
-            for side in ("targets", "into")
-        }
-        for _, _, store in self.holdings.stores():
-            if operation in store.filling:
-                store.filling[operation] *= share
-        self.holdings.finish(replace(op, outputs=outputs, **routes))
-        self._record()
-        return outputs

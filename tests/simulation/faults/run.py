@@ -210,7 +210,7 @@ class FaultyRun(Simulation):
                 half = (self.floor.operations[true.operation].finish - self.now) // 2
                 self.later(half + 1, partial(self._progress, true.operation))
             if isinstance(true, events.OperationFinished) and self.strikes("yield loss", 0.15):
-                outputs = self.floor.reduce_yield(true.operation, self.pick([0, 0.5, 0.9]))
+                outputs = self.floor.change_yield(true.unit, self.pick([0, 0.5, 0.9]))
                 true = true.model_copy(update={"outputs": outputs})
             if self.policy.assume_transfers and true.type in ("operation_started", "operation_unloaded"):
                 continue

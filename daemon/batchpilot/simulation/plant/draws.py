@@ -15,6 +15,7 @@ class Disturbances:
     spread: Spread = field(default_factory=Spread)
     mtbf: int | None = None  # mean time from a vessel's repair to its next failure; None is never
     repair: int = 0
+    yields: tuple[float, float] | None = None  # a batch gives a share of its outputs, evenly between these
 
 
 class Draws:
@@ -26,6 +27,11 @@ class Draws:
         spread = self.disturbances.spread
         share = Random(f"{self._seed} duration {index} {task}").betavariate(spread.alpha, spread.beta)
         return spread.low + (spread.high - spread.low) * share
+
+    def yield_share(self, task: str, index: int) -> float | None:
+        """How much of its outputs that batch gives. None if yields are not measured."""
+        limits = self.disturbances.yields
+        return Random(f"{self._seed} yield {index} {task}").uniform(*limits) if limits else None
 
     def repairs(self, vessel: str, origin: int) -> Iterator[Span]:
         """A unit's or shared tank's breakdowns, without end. They come by the clock, whatever it holds."""

@@ -46,6 +46,7 @@ class Floor:
         self.shipped: dict[str, float] = defaultdict(float)  # by order
         self._discarded: dict[tuple[str, str], float] = {}
         self._starts: Counter[str] = Counter()
+        self._yields: dict[str, float] = {}  # by running operation
         self._repairs = {name: draws.repairs(name, origin) for name in plant.vessel_names}
         self._failures = {name: span for name, spans in self._repairs.items() if (span := next(spans, None))}
 
@@ -77,7 +78,9 @@ class Floor:
         for name, vessel in self.vessels.items():
             if (op := vessel.batch) and op.status == "running" and op.finish <= now:
                 self.holdings.finish(replace(op, status="holding", finish=now, unload=now))
-                found.append(events.OperationFinished(time=now, operation=op.id, unit=name))
+                share = self._yields.pop(op.id, None)
+                outputs = None if share is None else self.change_yield(name, share)
+                found.append(events.OperationFinished(time=now, operation=op.id, unit=name, outputs=outputs))
             if vessel.down_until is not None and vessel.down_until <= now:
                 vessel.down_until = None
                 found.append(events.UnitRestored(time=now, unit=name))
@@ -124,6 +127,24 @@ class Floor:
             self._done(replace(op, status="done"), now)
         self.vessels[name].down_until = now + repair
         return [events.UnitFailed(time=now, unit=name, expected_repair=now + repair), *found]
+
+    def change_yield(self, unit: str, share: float) -> dict[str, float]:
+        """Leaves the batch that has just finished there with a share of its outputs, and returns them."""
+
+        def scaled(amounts: Mapping[str, float]) -> dict[str, float]:
+            return {name: share * quantity for name, quantity in amounts.items()}
+
+        op = self.vessels[unit].batch
+        assert op is not None
+        for _, _, store in self.holdings.stores():
+            if op.id in store.filling:
+                store.filling[op.id] *= share
+        targets, into = (
+            {name: scaled(parts) for name, parts in side.items()} for side in (op.targets, op.into)
+        )
+        self.holdings.finish(replace(op, outputs=scaled(op.outputs), targets=targets, into=into))
+        self._record()
+        return scaled(op.outputs)
 
     def _movements(self, schedule: Schedule, now: int) -> Movements:
         moves = Movements(self.holdings, now)
@@ -236,10 +257,12 @@ class Floor:
         return [*(self._done(op, now) for op in moves.emptied), *self._start(moves.loads, now)]
 
     def _start(self, loads: Iterable[Operation], now: int) -> Iterator[Event]:
-        """Gives the batches that have begun their true durations."""
+        """Gives the batches that have begun their true durations and yields."""
         for op in loads:
             task, unit = self.plant.tasks[op.task], self.vessels[op.unit]
             factor = self._draws.factor(op.task, self._starts[op.task])
+            if (share := self._draws.yield_share(op.task, self._starts[op.task])) is not None:
+                self._yields[op.id] = share
             self._starts[op.task] += 1
             work = max(1, round(task.units[op.unit].time_for(op.size) * factor))
             finish = self.rules.hours.finish(op.unit, op.task, now, work)

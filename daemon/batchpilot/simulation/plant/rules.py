@@ -1,5 +1,6 @@
 """The rules that a vessel of the virtual plant must keep when it is filled, emptied or cleaned."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from batchpilot.model.operations import Operation
@@ -30,12 +31,17 @@ class Rules:
         return self.plant.flows_throughout(op.task, op.unit)
 
     def size(self, op: Operation) -> Iterator[str]:
-        task = self.plant.tasks[op.task]
+        """It may be under a limit by the tolerance of an input that can run short."""
+        task, materials = self.plant.tasks[op.task], self.plant.materials
         mode = task.units.get(op.unit)
-        if mode is None or not mode.min_batch - SLACK <= op.size <= mode.max_batch + SLACK:
+        limited = (name for name in op.inputs if not materials[name].unlimited)
+        least = 1 - max(map(self.plant.tolerance_of, limited), default=0)
+        if mode is None or not least * mode.min_batch - SLACK <= op.size <= mode.max_batch + SLACK:
             yield f"{op.unit} cannot run {op.size:g} of {op.task}"
-        elif (step := task.size_step_on(op.unit)) and SLACK < op.size % step < step - SLACK:
-            yield f"{op.size:g} is no multiple of {step:g}"
+        elif step := task.size_step_on(op.unit):
+            whole = step * math.ceil((op.size - SLACK) / step)
+            if op.size < least * whole - SLACK:
+                yield f"{op.size:g} is no multiple of {step:g}"
 
     def load(self, vessel: Vessel, op: Operation, now: int) -> Iterator[str]:
         if vessel.down_until is not None:

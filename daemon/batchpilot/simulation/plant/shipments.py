@@ -22,7 +22,11 @@ def shipments_due(
 ) -> tuple[list[Shipment], list[Shipment]]:
     """What the schedule shows as shipped and has not left yet, and the lorries that wait for a transfer."""
     parts = [part for part in schedule.shipments if abs(part.time - now) <= tolerance]
-    unfilled = {order.id for order in schedule.orders if order.quantity > shipped.get(order.id, 0) + SLACK}
+    unfilled = {
+        order.id
+        for order in schedule.orders
+        if order.quantity - order.short > shipped.get(order.id, 0) + SLACK
+    }
     due = [
         part
         for order in schedule.orders

@@ -58,7 +58,7 @@ class Dumping:
         room = material.tank - (floor.tanks[name].room_taken if name in floor.tanks else 0)
         if not (material.quarantine or material.max_early is not None or floor.plant.consumers[name]):
             room += sum(
-                order.quantity - floor.shipped[order.id]
+                order.quantity - order.short - floor.shipped[order.id]
                 for order in run.orders.values()
                 if order.material == name
                 and order.status in ("open", "unplanned")
