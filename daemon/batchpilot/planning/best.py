@@ -6,23 +6,18 @@ nearly up or the bound is met. What time is left goes to lessening waste, and to
 of the equally good plans.
 """
 
-from contextlib import suppress
-from dataclasses import replace
 
-from batchpilot.model.problem import NoPlan, Plan, Problem
+from batchpilot.model.problem import Plan, Problem
 from batchpilot.planning.bounds import lower_bound
-from batchpilot.planning.budget import Budget, cores
+from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import restart
-from batchpilot.planning.general.first import FirstGroups, first_groups
-from batchpilot.planning.general.improve import improve_by_groups
-from batchpilot.planning.general.parameters import GENERAL
 from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.lots.parameters import SHARING
 from batchpilot.planning.lots.rule import FirstLots
-from batchpilot.planning.lots.search import LotSearch
 from batchpilot.planning.lots.sharing import improve_by_lots, lots_lead
 from batchpilot.planning.parameters import BEST
 from batchpilot.planning.robustness import steadiest
+from batchpilot.planning.sites import SitePlanners
 
 
 def best_plan(whole: Problem, incumbent: Incumbent, budget: Budget, lots: FirstLots | None = None) -> Plan:
@@ -37,21 +32,9 @@ def best_plan(whole: Problem, incumbent: Incumbent, budget: Budget, lots: FirstL
     return _by_windows(incumbent, budget, restarts=not is_book)
 
 
-def best_site_plan(
-    incumbent: Incumbent, budget: Budget, lots: FirstLots | None, groups: FirstGroups | None
-) -> Plan:
-    """Under rules that only the lots and the general planner keep. The second gets what the first leave."""
-    problem, options = incumbent.problem, incumbent.options
-    _prove_bound(problem, incumbent, budget)
-    if lots and budget.limit >= SHARING.least_seconds:
-        LotSearch(incumbent, lots, 1 if budget.by_work else options.workers or cores()).run(budget)
-    if not (groups or incumbent.best.plan.left_out or incumbent.settled.is_set()):
-        with suppress(NoPlan):
-            if budget.left > GENERAL.seconds_for_each_batch * len(incumbent.best.plan.operations):
-                groups = first_groups(problem, replace(options, partial=False), budget)
-                incumbent.offer(incumbent.scored(groups.built.plan))
-    if groups:
-        improve_by_groups(incumbent, groups, budget)
+def best_site_plan(incumbent: Incumbent, budget: Budget, planners: SitePlanners) -> Plan:
+    _prove_bound(incumbent.problem, incumbent, budget)
+    planners.improve(incumbent, budget)
     return incumbent.best.plan
 
 

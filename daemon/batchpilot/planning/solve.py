@@ -9,11 +9,11 @@ and reports it.
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeVar
+from contextlib import suppress
 
 from batchpilot.model.check import violations
 from batchpilot.model.cost import cost
-from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem
+from batchpilot.model.problem import NoPlan, NotFound, Plan, PlanOptions, Problem
 from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.first_plan import first_plan, restart
@@ -24,8 +24,7 @@ from batchpilot.planning.lots.rule import first_lots
 from batchpilot.planning.lots.sharing import lots_lead
 from batchpilot.planning.parameters import FIRST_PLAN
 from batchpilot.planning.reach import require_method, rules_beyond_paper
-
-Found = TypeVar("Found")
+from batchpilot.planning.sites import SitePlanners, gives_up_more
 
 
 def solve(
@@ -42,30 +41,29 @@ def solve(
     """
     require_method(problem, options.method)
     budget, whole = _budget(options, stop), problem
-    is_site = bool(rules_beyond_paper(problem))
     plans = [start_from] if start_from and not violations(problem, start_from) else []
     lots = None
     if options.method == "best" and (not plans or budget.limit >= SHARING.least_seconds):
         lots = first_lots(problem, budget, options)
-    groups = None
-    if is_site and not (plans or lots):
-        groups = _first(first_groups, problem, options, budget)
-        plans.append(groups.built.plan)
-    problem = problem if is_site else with_finite_batches(problem)
-    if not plans and not (lots and (is_site or lots_lead(problem, options, lots))):
-        try:
-            plans.append(_first(first_plan, problem, options, budget, is_needed=lots is None))
-        except NotFound:
-            if lots is None and (options.method != "best" or budget.over):
-                raise
-            plans += [] if lots else [first_groups(whole, options, budget).built.plan]
-        except Impossible:
-            if lots is None:
-                raise
-    if lots:
-        plans = [
-            min([*plans, lots.plan], key=lambda plan: (len(plan.left_out), cost(problem, plan, options)))
-        ]
+    site = SitePlanners(problem, lots) if rules_beyond_paper(problem) else None
+    if site is None:
+        problem = with_finite_batches(problem)
+    if not (plans or lots):
+        plans.append(
+            _first(site.stand_in, whole, options, budget) if site else _needed(problem, options, budget)
+        )
+    elif (
+        lots
+        and not plans
+        and (gives_up_more(problem, lots.plan) if site else not lots_lead(problem, options, lots))
+    ):
+        with suppress(NoPlan):
+            plans.append(
+                _first(site.stand_in if site else first_plan, problem, options, budget, is_needed=False)
+            )
+    plans += [lots.plan] if lots else []
+    if plans[1:]:
+        plans.sort(key=lambda plan: (len(plan.left_out), cost(problem, plan, options)))
     incumbent = Incumbent(problem, options, plans[0], on_plan)
     if budget.over or not incumbent.best.plan.operations:
         return incumbent.with_bound(incumbent.best.plan)
@@ -75,8 +73,8 @@ def solve(
     # The solvers take longer to load than the first plan takes to make.
     from batchpilot.planning.best import best_plan, best_site_plan
 
-    if is_site:
-        return incumbent.with_bound(best_site_plan(incumbent, budget, lots, groups))
+    if site:
+        return incumbent.with_bound(best_site_plan(incumbent, budget, site))
     return incumbent.with_bound(best_plan(whole, incumbent, budget, lots))
 
 
@@ -89,14 +87,24 @@ def solve_with_hindsight(
     return with_hindsight(problem, factors, seeds, options, _budget(options, None))
 
 
+def _needed(problem: Problem, options: PlanOptions, budget: Budget) -> Plan:
+    """By the paper's method. If that runs out of ideas before it runs out of time, by the general planner."""
+    try:
+        return _first(first_plan, problem, options, budget)
+    except NotFound:
+        if options.method != "best" or budget.over:
+            raise
+    return first_groups(problem, options, budget).built.plan
+
+
 def _first(
-    planner: Callable[[Problem, PlanOptions, Budget], Found],
+    planner: Callable[[Problem, PlanOptions, Budget], Plan],
     problem: Problem,
     options: PlanOptions,
     budget: Budget,
     *,
     is_needed: bool = True,
-) -> Found:
+) -> Plan:
     # A running plant is better served by a late plan than by one that leaves orders out.
     if budget.limit and not options.partial:
         return planner(problem, options, budget if is_needed else budget.part(share=SHARING.rival_share))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from batchpilot.model.plant import share_range
+from batchpilot.model.plant import Plant, share_range
 from batchpilot.model.problem import Problem
 
 
@@ -27,6 +27,15 @@ def dead_ends(problem: Problem, units: Mapping[str, Iterable[str]]) -> dict[tupl
         found |= new
 
 
+def can_hand_over(plant: Plant, material: str, giver: tuple[str, str], taker: tuple[str, str]) -> bool:
+    """Each is a task and its unit. Within one unit there is no time to empty or clean it."""
+    (task, unit), (next_task, next_unit) = giver, taker
+    if unit != next_unit:
+        return plant.can_pass(material, unit, next_unit)
+    is_no_swap = plant.allow_swaps or plant.stays_in_unit(task, next_task)
+    return is_no_swap and not (plant.changeover(unit, task, next_task) or plant.unload_lag(task, unit))
+
+
 class _Pipes:
     def __init__(self, problem: Problem, units: dict[str, list[str]]) -> None:
         self._problem, self._plant, self.units = problem, problem.plant, units
@@ -44,10 +53,17 @@ class _Pipes:
 
     def _no_source(self, material: str, task: str, unit: str) -> str | None:
         plant, givers = self._plant, self._plant.producers[material]
-        held = [op.unit for op in self._problem.committed if material in op.outputs]
-        sources = plant.tanks_of[material] or [*held, *(u for giver in givers for u in self.units[giver])]
-        if material in self._loose or any(plant.can_pass(material, source, unit) for source in sources):
+        ends = [(op.task, op.unit) for op in self._problem.committed if material in op.outputs]
+        ends += [(giver, each) for giver in givers for each in self.units[giver]]
+        sources = plant.tanks_of[material] or [each for _, each in ends]
+        if plant.tanks_of[material]:
+            is_fed = any(plant.can_pass(material, tank, unit) for tank in sources)
+        else:
+            is_fed = any(can_hand_over(plant, material, giver, (task, unit)) for giver in ends)
+        if is_fed or material in self._loose:
             return None
+        if set(sources) == {unit}:
+            return f"{material} has no tank, and {task} cannot take it over within {unit}, where it is made"
         if not sources:
             return self._inherited(givers)
         if plant.materials[material].same_unit:
@@ -64,10 +80,16 @@ class _Pipes:
                 return f"every tank for {material} is out of service"
         elif material in self._problem.demand:
             return None  # it ships straight from the unit
-        elif not (targets := [u for taker in takers for u in self.units[taker]]):
-            return self._inherited(takers)
-        if any(plant.can_pass(material, unit, target) for target in targets):
+        else:
+            ends = [(taker, each) for taker in takers for each in self.units[taker]]
+            if any(can_hand_over(plant, material, (task, unit), taker) for taker in ends):
+                return None
+            if not (targets := [each for _, each in ends]):
+                return self._inherited(takers)
+        if tanks and any(plant.can_pass(material, unit, tank) for tank in targets):
             return None
+        if set(targets) == {unit}:
+            return f"{material} has no tank, and after {task} no task can take it over within {unit}"
         if plant.materials[material].same_unit:
             return f"{material} stays in {unit} after {task}, and no task takes it there"
         return f"no pipe takes {material} from {unit}, where {task} runs, to {_either(targets)}"

@@ -72,6 +72,9 @@ class Builder:
                 if self.is_unbalanced or len(self._steps) == first:
                     self.is_unbalanced = True
                     return None
+            elif style.under_way_only and self._seeds.is_at_rest(state := self._steps[-1].state, style):
+                operations = self.placer.operations(state)
+                return Built(assemble(self.scope.problem, operations, like=self.scope.given_up), ())
             elif self._is_complete():
                 if (built := self._built(budget)) and not violations(self.scope.problem, built.plan):
                     return built

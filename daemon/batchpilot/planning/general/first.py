@@ -31,10 +31,17 @@ class FirstGroups(NamedTuple):
     style: Style
 
 
-def first_groups(problem: Problem, options: PlanOptions, budget: Budget) -> FirstGroups:
-    """Raises Impossible with a proof, NotFound without one, and InputError for too many operations."""
-    search, scope = _Search(problem, options), Scope(with_finite_batches(problem))
-    seconds = GENERAL.seconds_for_each_batch * fewest_operations(scope)
+def first_groups(
+    problem: Problem, options: PlanOptions, budget: Budget, *, under_way_only: bool = False
+) -> FirstGroups:
+    """Raises Impossible with a proof, NotFound without one, and InputError for too many operations.
+
+    With `under_way_only` the plan ends when the running batches are out and the shared tanks have been
+    seen to. It is then only the beginning of a plan, and has not been checked.
+    """
+    search, scope = _Search(problem, options, under_way_only), Scope(with_finite_batches(problem))
+    batches = 5 * len(problem.committed) if under_way_only else fewest_operations(scope)
+    seconds = GENERAL.seconds_for_each_batch * batches
     if found := search.attempts(Builder(scope, search.rng), 1, budget):
         return found
     lenient = Scope(
@@ -49,6 +56,8 @@ def first_groups(problem: Problem, options: PlanOptions, budget: Budget) -> Firs
         scope = replace(scope, given_up=lenient.given_up)
     if cause := why_impossible(lenient, budget):
         raise Impossible(cause)
+    if under_way_only:
+        return search.in_rounds(scope, 2, seconds, budget)
     if not (options.partial and scope.orders):
         return search.in_rounds(scope, GENERAL.rounds, seconds, budget)
     try:
@@ -59,8 +68,8 @@ def first_groups(problem: Problem, options: PlanOptions, budget: Budget) -> Firs
 
 
 class _Search:
-    def __init__(self, problem: Problem, options: PlanOptions) -> None:
-        self.rng = Random(options.seed)
+    def __init__(self, problem: Problem, options: PlanOptions, under_way_only: bool) -> None:
+        self.rng, self._under_way_only = Random(options.seed), under_way_only
         # A plan for an idle plant with fresh stock writes nothing off: its file could not say so.
         self.is_live = options.partial or problem.live or any(lot.made < problem.now for lot in problem.lots)
         self._has_plan = bool(problem.previous)
@@ -75,6 +84,7 @@ class _Search:
             wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.uniform(0.3, 1)
             style = Style.drawn(self.rng, wildness) if self._tried else Style(self.rng)
             style.is_faithful, style.may_dispose = self._has_plan and self._tried % 3 == 0, may_dispose
+            style.under_way_only = self._under_way_only
             self._tried += 1
             built = builder.attempt(style, budget)
             if built or budget.over:
@@ -94,7 +104,7 @@ class _Search:
                 return found
             for each, may_dispose in self._concessions(scope, number):
                 if found := self.attempts(Builder(each, self.rng), 2, budget, may_dispose=may_dispose):
-                    return _with_fewer_write_offs(found)
+                    return found if self._under_way_only else _with_fewer_write_offs(found)
             if budget.over:
                 break
         cause = "the time ran out" if budget.over else "every attempt got stuck"

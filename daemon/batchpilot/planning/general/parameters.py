@@ -54,6 +54,8 @@ class GeneralParameters:
     seconds_before_conceding: float = 0.3
     seconds_for_all_orders: float = 3  # that a running plant waits for a plan for all of them
     seconds_for_more_orders: float = 0.5  # for each try to add some, after that
+    long_plan: int = 60  # batches; from there on the lots take over as soon as they can
+    rescue_share: float = 0.6  # the rest is for a plan by the general planner alone
     idle_tries: int = 40  # for each group, with no better plan; then the search ends
     wildness_to_improve: tuple[float, ...] = (0.05, 0.1, 0.3, 0.6)
     reaches: tuple[int, ...] = (2, 6, 20)  # how many groups one may pass

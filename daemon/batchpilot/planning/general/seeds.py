@@ -79,6 +79,15 @@ class Seeds:
         for unit, batch in style.rng.sample(held, len(held)):
             yield Seed(self.section_of[next(iter(batch.left))], unit=unit, disposes=True)
 
+    def is_at_rest(self, state: State, style: Style) -> bool:
+        """Every unit is empty, and nothing that is wanted waits in a shared tank or ages."""
+        pressing = (
+            self._pressure(self._sections[number], task, state, style)
+            for number, wanted in state.wanted.items()
+            for task in wanted
+        )
+        return not (state.held or state.deliveries or any(pressing))
+
     def _as_before(self, state: State, *, pins_only: bool) -> Iterator[Seed]:
         left = sorted((op for ops in state.previous.values() for op in ops), key=lambda op: op.start)
         for op in left:

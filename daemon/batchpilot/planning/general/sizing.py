@@ -17,6 +17,7 @@ from batchpilot.model.plant import share_range
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import PLACING, TOLERANCE
 from batchpilot.planning.balance.linear import Terms, scaled, value
+from batchpilot.planning.balance.piping import can_hand_over
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.general.diving import dived
 from batchpilot.planning.general.group import Batch, Flow, Giver, Group, HandOver, Unload
@@ -431,20 +432,16 @@ class _Sizing(Rest):
                     self.require([(self._batches[end.turn].number, 1) for end in rivals], high=1)
 
     def _can_hand_over(self, name: str, giver: Giver, taker: Giver) -> bool:
-        plant, (task, unit), (next_task, next_unit) = self.plant, giver, taker
+        (task, unit), target = giver, taker[1]
         if not task:
             op = self.held[unit].placed.op
-            task, use = op.task, self.state.uses[next_unit]
-            if self.plant.flows_throughout(op.task, op.unit) and unit != next_unit:
-                return (
-                    next_unit in op.into[name]
-                    if op.into.get(name)
-                    else use.is_untouched and plant.can_pass(name, unit, next_unit)
-                )
-        if unit != next_unit:
-            return plant.can_pass(name, unit, next_unit)
-        is_no_swap = plant.allow_swaps or plant.stays_in_unit(task, next_task)
-        return is_no_swap and not (plant.changeover(unit, task, next_task) or plant.unload_lag(task, unit))
+            task = op.task
+            if self.plant.flows_throughout(task, unit) and unit != target:
+                if name in op.into:
+                    return target in op.into[name]
+                if not self.state.uses[target].is_untouched:
+                    return False
+        return can_hand_over(self.plant, name, (task, unit), taker)
 
     def _add_tank(self, tank: str) -> None:
         """Its present stay, and one more that the group may begin."""
