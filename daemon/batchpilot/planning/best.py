@@ -6,7 +6,6 @@ nearly up or the bound is met. What time is left goes to lessening waste, and to
 of the equally good plans.
 """
 
-
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.planning.bounds import lower_bound
 from batchpilot.planning.budget import Budget

@@ -4,10 +4,12 @@ The general planner sees through what is under way. The lots, whose plans are fa
 take over from the first moment at which they accept the state.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from batchpilot.model.check import violations
 from batchpilot.model.problem import NoPlan, Plan, PlanOptions, Problem
+from batchpilot.model.times import NEVER
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.general.first import first_groups
 from batchpilot.planning.later import Later
@@ -22,15 +24,25 @@ class Rescue(NamedTuple):
 
 
 def rescue(problem: Problem, options: PlanOptions, budget: Budget) -> Rescue | None:
-    try:
-        opening = first_groups(problem, options, budget, under_way_only=True).built.plan
-    except NoPlan:
-        return None
-    moments = sorted(
-        {time + 1 for op in opening.operations for time in (op.start, op.unload) if time >= problem.now}
-    )
+    """The trouble is most often near at hand, so the first batches to finish are tried alone."""
+    finishes = sorted(max(problem.now, op.finish) for op in problem.committed) or [problem.now]
+    for until in dict.fromkeys((finishes[0], finishes[len(finishes) // 3], NEVER - 1)):
+        with suppress(NoPlan):
+            opening = first_groups(problem, options, budget, until=until).built.plan
+            if found := _taken_over(problem, opening, options, budget):
+                return found
+        if budget.over:
+            break
+    return None
+
+
+def _taken_over(problem: Problem, opening: Plan, options: PlanOptions, budget: Budget) -> Rescue | None:
+    # From when the first batch that it leaves in its unit finishes, the opening says nothing.
+    end = min((op.finish for op in opening.operations if op.unload >= NEVER // 2), default=NEVER)
+    times = (time + 1 for op in opening.operations for time in (op.start, op.unload))
+    moments = sorted({time for time in times if problem.now < time <= end})
     # Ever further apart, and the last of all.
-    turns = sorted({min(len(moments), round(1.6**n)) - 1 for n in range(len(moments))})
+    turns = sorted({min(len(moments), 3**n) - 1 for n in range(len(moments))})
     for turn in turns:
         later = Later(problem, opening, moments[turn])
         if lots := first_lots(later.problem, budget, options):

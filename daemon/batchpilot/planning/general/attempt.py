@@ -14,6 +14,7 @@ from batchpilot.model.problem import Plan
 from batchpilot.planning.assembly import assemble
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
+from batchpilot.planning.general.footholds import Footholds
 from batchpilot.planning.general.group import Group, Unload
 from batchpilot.planning.general.origin import committed_batches, first_state
 from batchpilot.planning.general.parameters import GENERAL
@@ -44,10 +45,11 @@ class Builder:
     def __init__(self, scope: Scope, rng: Random) -> None:
         self.scope, self.placer = scope, Placer(scope)
         self._sections = sections(scope)
-        self._seeds = Seeds(self._sections)
+        self._seeds = Seeds(self._sections, self.placer.timeline)
+        self.footholds = Footholds()
         self.blamed: Counter[str] = Counter()  # tasks and units whose groups failed
-        self.is_unbalanced = False  # the last attempt found no balance to begin with
-        state = first_state(scope, committed_batches(scope.problem, rng), self.placer.timeline)
+        self.committed = committed_batches(scope.problem, rng)
+        state = first_state(scope, self.committed, self.placer.timeline)
         # Stock ships, and units that hold nothing more to route are emptied.
         first = Group(
             unloads=tuple(Unload(unit, (), {}) for unit, held in state.held.items() if not held.left)
@@ -63,17 +65,16 @@ class Builder:
         self._steps[-1] = self._steps[-1]._replace(state=self._steps[-1].state.copy())
         self._steps[-1].state.wanted.clear()
         self._failures: Counter[object] = Counter()
-        self._setbacks, self.is_unbalanced = style.setbacks, False
+        self._setbacks = style.setbacks
         style.troubles, style.blamed = self.placer.troubles, self.blamed.copy()
         deepest = first = len(self._steps)
         is_retry = False
         while self._setbacks > 0 and not budget.over and len(self._steps) < MOST_OPERATIONS:
             if not self._knows_the_rest(style, budget):
-                if self.is_unbalanced or len(self._steps) == first:
-                    self.is_unbalanced = True
+                if len(self._steps) == first:
                     return None
-            elif style.under_way_only and self._seeds.is_at_rest(state := self._steps[-1].state, style):
-                operations = self.placer.operations(state)
+            elif style.until is not None and self._seeds.is_at_rest(self._steps[-1].state, style.until):
+                operations = self.placer.operations(self._steps[-1].state)
                 return Built(assemble(self.scope.problem, operations, like=self.scope.given_up), ())
             elif self._is_complete():
                 if (built := self._built(budget)) and not violations(self.scope.problem, built.plan):
@@ -81,6 +82,7 @@ class Builder:
                 self._setbacks -= GENERAL.tries
             elif self._advance(replace(style, is_retry=is_retry), budget):
                 is_retry = False
+                self._note_foothold()
                 self._setbacks += len(self._steps) > deepest
                 deepest = max(deepest, len(self._steps))
                 continue
@@ -95,6 +97,12 @@ class Builder:
         return (
             self._built(budget) if self._replayed(groups, budget) and not self._steps[-1].state.held else None
         )
+
+    def _note_foothold(self) -> None:
+        if len(self._steps) <= GENERAL.long_plan:
+            state, time = self._steps[-1].state, self.placer.timeline.time
+            end = max((time(end) for use in state.uses.values() for end in use.ends[-1:]), default=0)
+            self.footholds.add(state, tuple(step.group for step in self._steps[1:]), end)
 
     def _replayed(self, groups: Sequence[Group], budget: Budget) -> bool:
         same = 0

@@ -13,6 +13,7 @@ from batchpilot.planning.general.parameters import AFTER_DIVING, GENERAL
 
 _WHOLE = 1e-7
 _NEARLY_WHOLE = 1e-3
+_TIE = 1e-6
 
 
 def dived(
@@ -62,21 +63,29 @@ class _Dive:
         sides = [side for side in ((math.ceil(value), high), (low, math.floor(value))) if side[0] <= side[1]]
         if value % 1 < _NEARLY_WHOLE and not choice:
             sides.reverse()
-        costs = [self._within(index, sides[0])] if sides else []
-        # A count that costs no more than its own batch needs no second look.
-        if sides[1:] and (choice or costs[0] > cost + 1.2 * self._prices[index] * (1 - value % 1) + 0.05):
-            costs.append(self._within(index, sides[1]))
+        rounded, costs, outlooks = self._choices if choice else self._counts, [], []
+        for side in sides:
+            costs.append(self._within(index, side))
+            outlooks.append(costs[-1] + self._rounding(rounded) if costs[-1] < math.inf else math.inf)
+            # A count that costs no more than its own batch needs no second look.
+            if not choice and costs[0] <= cost + 1.2 * self._prices[index] * (1 - value % 1) + 0.05:
+                break
         solved = len(costs) - 1
-        for side in sorted(range(len(sides)), key=lambda n: costs[n] if n < len(costs) else math.inf):
-            if side < len(costs) and costs[side] == math.inf:
+        for turn in (1, 0) if outlooks[1:] and outlooks[1] < outlooks[0] - _TIE else range(len(sides)):
+            if turn < len(costs) and costs[turn] == math.inf:
                 continue
-            found_cost = costs[side] if side == solved else self._within(index, sides[side])
+            found_cost = costs[turn] if turn == solved else self._within(index, sides[turn])
             if found_cost < math.inf and self.go_on(found_cost):
                 return True
             solved = -1
         self._bounds[index] = whole
         self._variables[index].SetBounds(*whole)
         return False
+
+    def _rounding(self, indices: Sequence[int]) -> float:
+        """What rounding these up would add. Without it a fraction would only flee to the next unit."""
+        values = ((self._prices[index], self._variables[index].solution_value()) for index in indices)
+        return float(sum(price * (math.ceil(value - _WHOLE) - value) for price, value in values if price > 0))
 
     def _within(self, index: int, bounds: tuple[float, float]) -> float:
         self._bounds[index] = bounds

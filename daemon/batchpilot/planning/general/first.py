@@ -21,6 +21,7 @@ from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.balance.whole_batches import fewest_operations
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.general.attempt import Builder, Built
+from batchpilot.planning.general.origin import committed_batches
 from batchpilot.planning.general.parameters import GENERAL
 from batchpilot.planning.general.style import Style
 
@@ -32,15 +33,15 @@ class FirstGroups(NamedTuple):
 
 
 def first_groups(
-    problem: Problem, options: PlanOptions, budget: Budget, *, under_way_only: bool = False
+    problem: Problem, options: PlanOptions, budget: Budget, *, until: int | None = None
 ) -> FirstGroups:
     """Raises Impossible with a proof, NotFound without one, and InputError for too many operations.
 
-    With `under_way_only` the plan ends when the running batches are out and the shared tanks have been
-    seen to. It is then only the beginning of a plan, and has not been checked.
+    With `until` the plan ends once what is ready by then has left its units and shared tanks. It is then only
+    the beginning of a plan, and has not been checked.
     """
-    search, scope = _Search(problem, options, under_way_only), Scope(with_finite_batches(problem))
-    batches = 5 * len(problem.committed) if under_way_only else fewest_operations(scope)
+    search, scope = _Search(problem, options, until), Scope(with_finite_batches(problem))
+    batches = 5 * len(problem.committed) if until else fewest_operations(scope)
     seconds = GENERAL.seconds_for_each_batch * batches
     if found := search.attempts(Builder(scope, search.rng), 1, budget):
         return found
@@ -56,7 +57,7 @@ def first_groups(
         scope = replace(scope, given_up=lenient.given_up)
     if cause := why_impossible(lenient, budget):
         raise Impossible(cause)
-    if under_way_only:
+    if until:
         return search.in_rounds(scope, 2, seconds, budget)
     if not (options.partial and scope.orders):
         return search.in_rounds(scope, GENERAL.rounds, seconds, budget)
@@ -68,8 +69,8 @@ def first_groups(
 
 
 class _Search:
-    def __init__(self, problem: Problem, options: PlanOptions, under_way_only: bool) -> None:
-        self.rng, self._under_way_only = Random(options.seed), under_way_only
+    def __init__(self, problem: Problem, options: PlanOptions, until: int | None) -> None:
+        self.rng, self._until = Random(options.seed), until
         # A plan for an idle plant with fresh stock writes nothing off: its file could not say so.
         self.is_live = options.partial or problem.live or any(lot.made < problem.now for lot in problem.lots)
         self._has_plan = bool(problem.previous)
@@ -84,27 +85,28 @@ class _Search:
             wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.uniform(0.3, 1)
             style = Style.drawn(self.rng, wildness) if self._tried else Style(self.rng)
             style.is_faithful, style.may_dispose = self._has_plan and self._tried % 3 == 0, may_dispose
-            style.under_way_only = self._under_way_only
+            style.until = self._until
             self._tried += 1
-            built = builder.attempt(style, budget)
+            built = builder.attempt(style, budget, builder.footholds.chosen(self.rng))
             if built or budget.over:
                 break
-        self._blamed += builder.blamed
+        self._blamed |= builder.blamed
         self._expired |= builder.placer.expired
         return built and FirstGroups(builder, built, style)
 
     def in_rounds(self, scope: Scope, rounds: int, seconds: float, budget: Budget) -> FirstGroups:
         """A whole attempt takes about so many `seconds`."""
+        builder = Builder(scope, self.rng)
         for number in range(rounds):
+            if number and committed_batches(scope.problem, self.rng) != builder.committed:
+                builder = Builder(scope, self.rng)  # what flows already has a choice of tanks
             strict = budget.part(GENERAL.seconds_before_conceding + 3 * seconds)
             may_concede = scope.under_way or (self.is_live and scope.lots)
-            if found := self.attempts(
-                Builder(scope, self.rng), GENERAL.attempts, strict if may_concede else budget
-            ):
+            if found := self.attempts(builder, GENERAL.attempts, strict if may_concede else budget):
                 return found
             for each, may_dispose in self._concessions(scope, number):
                 if found := self.attempts(Builder(each, self.rng), 2, budget, may_dispose=may_dispose):
-                    return found if self._under_way_only else _with_fewer_write_offs(found)
+                    return found if self._until else _with_fewer_write_offs(found)
             if budget.over:
                 break
         cause = "the time ran out" if budget.over else "every attempt got stuck"

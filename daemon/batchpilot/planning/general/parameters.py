@@ -14,11 +14,13 @@ class GeneralParameters:
     solving: float = 1e-6  # the same, for each solve
     least_solving: float = 4e-5
     placing: float = 1.2e-4  # a batch
-    settling: float = 1e-5  # an event
+    settling: float = 2.5e-5  # an event
 
-    most_visits: int = 60  # a calendar puts an event off once a day, for each step of its chain
+    most_visits: int = 30  # a calendar puts an event off once a day, for each step of its chain
+    most_sweeps: int = 3  # beyond that, for all the earlier events that a group puts off
     dive_solves: int = 20  # and for each integer so many more, before the MILP solver takes over
     dive_solves_each: int = 3
+    most_ways: int = 6  # units for one task that a group chooses among as a rule
     joined_modes: int = 40  # up to so many, tasks that share only a limited feed are balanced together
 
     sooner_price: float = 0.05  # for a batch in the group rather than later: it joins only for a reason
@@ -28,6 +30,7 @@ class GeneralParameters:
     route_price: float = 0.02  # for each further tank or giver
     resize_price: float = 0.5  # for a full batch's difference from the plan in force
     small_seed_price: float = 0.5  # for an empty one, against the size that the balance asked for
+    reserve_price: float = 0.4  # for a batch's worth that a loop lacks at the end
     repeat_price: float = 3  # for a group like one that has failed
     wary_prices: tuple[float, ...] = (0.8, 3)  # for using a vessel, or leaving a material, that gave trouble
     disposal_price: float = 200  # for a whole output
@@ -48,8 +51,9 @@ class GeneralParameters:
     lone_price: float = 2  # in place of the sooner_price
     least_kept: float = 0.15  # of a taker's full batch, that may be left in a unit
     wildness_step: float = 0.3  # by which each attempt may be wilder than the last
+    fresh_attempts: float = 0.3  # the others go on from a state that an earlier one has reached
     attempts: int = 6  # in each round, with no concession
-    rounds: int = 40
+    rounds: int = 100
     seconds_for_each_batch: float = 3e-3  # in an attempt that goes well
     seconds_before_conceding: float = 0.3
     seconds_for_all_orders: float = 3  # that a running plant waits for a plan for all of them

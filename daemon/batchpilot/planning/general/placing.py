@@ -66,7 +66,10 @@ class Placer:
         return not state.orders and timeline.settle()
 
     def operations(self, state: State) -> Iterator[Operation]:
+        """A batch that is still held is never unloaded."""
         time, entry = self.timeline.time, state.unloaded
+        for held in state.held.values():
+            entry = Unloaded(held._replace(placed=held.placed._replace(unload=fixed(NEVER // 2))), entry)
         while entry:
             (op, start, finish, unload, cleanings), _, targets, disposed, _ = entry.batch
             spans = {name: Span(time(begin), time(begin) + length) for name, begin, length in cleanings}

@@ -16,6 +16,7 @@ from batchpilot.planning.general.sections import Section, Way
 from batchpilot.planning.general.state import State, Wanted
 from batchpilot.planning.general.stock import is_fresh
 from batchpilot.planning.general.style import Style
+from batchpilot.planning.general.timeline import CLOCK
 
 _MANY = 1000  # batches
 
@@ -71,7 +72,7 @@ class Rest(Balance):
     def balance(self, sooner: list[Batches]) -> None:
         """Adds the batches that come after these, and what must hold at the end."""
         for task in reversed(self.section.tasks):
-            for way in self.section.ways[task]:
+            for way in self.section.kinds[task]:
                 if task not in self.section.shut_out(way.unit, self.state.uses[way.unit].holds):
                     self.later.append(later := self.batches(way, 0, GENERAL.size_price))
                     self._not_after(later, sooner)
@@ -105,6 +106,8 @@ class Rest(Balance):
         orders = [order for name in self.section.materials for order in self.state.orders.get(name, ())]
         if len(orders) <= GENERAL.few_orders and self.section.has_limited_feed:
             pooling = math.inf  # or the early orders might use it up
+        if self._is_under_way():
+            pooling = math.inf  # what is being made may be for any of them
         due = min((order.due or NEVER for order in orders), default=NEVER)
 
         def release(order: Order) -> int:
@@ -116,6 +119,14 @@ class Rest(Balance):
             if pooling == math.inf or ((order.due or NEVER) <= due + pooling and release(order) <= latest):
                 found[order.material].append(order)
         return found
+
+    def _is_under_way(self) -> bool:
+        """Whether the section still has what the problem had in its units, or in shared tanks."""
+        keys = ((name, tank) for name in self.section.materials for tank in self.plant.tanks_of[name])
+        stores = filter(None, (self.state.stores.get(key) for key in keys if self.scope.consumers[key[0]]))
+        made = [held.placed.finish for held in self.held.values()]
+        made += [store.portions[0].made for store in stores if store.portions]
+        return any(point.event == CLOCK for point in made)
 
     def _balance(self, name: str, orders: list[Order], sooner: list[Batches]) -> None:
         state, style, change = self.state, self.style, list(self.change[name])
@@ -136,6 +147,9 @@ class Rest(Balance):
         if room < math.inf:
             most = max(room + state.ordered(name), supply - held)
             self.require([*change, (rounding, -1)], high=most - supply)
+        if name in self.scope.returns:  # the last batch of a loop has to borrow what it brings back
+            reserve = self.section.usual[name]
+            self.prefer_at_most(scaled(change, -1), supply - reserve, GENERAL.reserve_price / reserve)
         costs = self.plant.costs
         if tanks or (is_ordered and costs and costs.surplus):
             price = style.leftover_price / self.section.usual[name]
@@ -162,6 +176,9 @@ class Rest(Balance):
         if any(name in held.left for held in self.held.values()):
             return
         for ones, others, side in ((givers, takers, "outputs"), (takers, givers, "inputs")):
-            units = 1 if self.plant.materials[name].same_unit else len({each.way.unit for each in ones})
+            units = 1 if self.plant.materials[name].same_unit else self._units(ones)
             sure = (x for x in ones if share_range(getattr(self.plant.tasks[x.way.task], side)[name])[0])
             self.require([*((x.number, 1) for x in sure), *((x.number, -units) for x in others)], high=0)
+
+    def _units(self, batches: list[Batches]) -> int:
+        return len({unit for each in batches for unit in self.scope.modes[each.way.task]})

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from batchpilot.model.equipment import Vessel
 from batchpilot.model.plant import share_range
 from batchpilot.model.times import NEVER
 from batchpilot.planning.balance.scope import Scope
@@ -38,6 +39,16 @@ class Section:
         return {task: list(self._ways(task)) for task in self.tasks}
 
     @cached_property
+    def kinds(self) -> dict[str, list[Way]]:
+        """The same, with one for all that are alike in sizes and times and cannot be shut out."""
+        found: dict[str, dict[object, Way]] = {task: {} for task in self.tasks}
+        for way in (way for ways in self.ways.values() for way in ways):
+            mode = self.scope.modes[way.task][way.unit]
+            alike = way.unit if forbids(self.scope.plant.unit(way.unit)) else (*way[2:], mode.usual_time)
+            found[way.task].setdefault(alike, way)
+        return {task: list(ways.values()) for task, ways in found.items()}
+
+    @cached_property
     def mean_duration(self) -> float:
         modes = (mode for task in self.tasks for mode in self.scope.modes[task].values())
         return fmean([mode.usual_time for mode in modes] or [1])
@@ -54,9 +65,9 @@ class Section:
         """By material, about what one batch moves."""
         scope, found = self.scope, {}
         for name in self.materials:
-            moved = [scope.most_moved(task, "outputs", name) for task in scope.producers[name]]
-            moved += [scope.most_moved(task, "inputs", name) for task in scope.consumers[name]]
-            found[name] = max(moved, default=0) or scope.supply[name] or 1
+            given = [scope.most_moved(task, "outputs", name) for task in scope.producers[name]]
+            taken = [scope.most_moved(task, "inputs", name) for task in scope.consumers[name]]
+            found[name] = min((max(moved) for moved in (given, taken) if moved), default=0) or 1
         return found
 
     @cached_property
@@ -99,7 +110,7 @@ class Section:
     def shut_out(self, unit: str, last: str | None) -> frozenset[str]:
         """The tasks that can never again run on the unit after this one, whatever is run between."""
         plant = self.scope.plant
-        if last is None or not any("never" in row.values() for row in plant.unit(unit).changeovers.values()):
+        if last is None or not forbids(plant.unit(unit)):
             return frozenset()
         if (unit, last) not in self._shut_out:
             left, reached = {task for task in self.scope.tasks if unit in self.scope.modes[task]}, [last]
@@ -149,6 +160,11 @@ class Section:
         piped = [plant.tanks[tank].capacity for way, tank in ends if plant.can_pass(material, *way)]
         room = sum(piped) if ends else plant.materials[material].tank
         return max(room, self.scope.stock[material]) if takes else room
+
+
+def forbids(vessel: Vessel) -> bool:
+    """Whether some changeover may never be made."""
+    return any("never" in row.values() for row in vessel.changeovers.values())
 
 
 def sections(scope: Scope) -> list[Section]:

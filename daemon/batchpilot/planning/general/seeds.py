@@ -7,48 +7,58 @@ comes last. It may still empty a tank, or stand between two that may never follo
 
 import math
 from collections.abc import Iterator
+from operator import itemgetter
 
 import networkx as nx
 
+from batchpilot.model.movements import OWN
 from batchpilot.model.operations import Lot
 from batchpilot.model.plant import middle_amounts
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import TOLERANCE
-from batchpilot.planning.general.sections import Section
+from batchpilot.planning.general.parameters import GENERAL
+from batchpilot.planning.general.sections import Section, forbids
 from batchpilot.planning.general.sizing import Seed
 from batchpilot.planning.general.state import State
 from batchpilot.planning.general.style import Style
+from batchpilot.planning.general.timeline import Timeline
 
 
 class Seeds:
-    def __init__(self, sections: list[Section]) -> None:
-        self._sections = sections
+    def __init__(self, sections: list[Section], timeline: Timeline) -> None:
+        self._sections, self._timeline = sections, timeline
         self.section_of = {name: each for each in reversed(sections) for name in each.materials}
         self._section_for = {task: each for each in sections for task in each.tasks}
         self._downstream: dict[str, list[tuple[str, int]]] = {}  # what a task leads to, and in how many steps
 
     def sensible(self, state: State, style: Style) -> Iterator[Seed | Lot]:
         """A lot is a delivery to a shared tank."""
-        held = sorted(state.held.items(), key=lambda each: each[1].placed.op.finish or NEVER)
-        under_way = [
-            Seed(self.section_of[next(iter(batch.left))], unit=unit) for unit, batch in held if batch.left
-        ]
-        is_direct = [
-            any(seed.section.scope.plant.storage[name] == "unit" for name in state.held[seed.unit].left)
-            for seed in under_way
-        ]
-        yield from (seed for seed, drawn in zip(under_way, is_direct, strict=True) if not drawn)
-        if style.is_faithful:
-            yield from self._as_before(state, pins_only=False)
-        unripe, has_own_turns = [], style.has("own turns")
-        for seed in self._wanted(state, style, has_own_turns):
-            if has_own_turns or self._is_ripe(seed.section, seed.task, state, style, set()):
-                yield seed
+        unloads, drawn_down = list[tuple[int, Seed]](), []
+        for unit, batch in state.held.items():
+            seed = Seed(section := self.section_of[next(iter(batch.left))], unit=unit)
+            if any(section.scope.plant.storage[name] == "unit" for name in batch.left):
+                drawn_down.append(seed)
             else:
-                unripe.append(seed)
+                unloads.append((self._timeline.time(batch.placed.finish), seed))
+        unloads.sort(key=itemgetter(0))
+        has_own_turns, ripe, unripe = style.has("own turns"), [], []
+        for seed in self._wanted(state, style, has_own_turns):
+            is_ripe = has_own_turns or self._is_ripe(seed.section, seed.task, state, style, set())
+            (ripe if is_ripe else unripe).append(seed)
+            if len(ripe) > GENERAL.tries and not unloads:
+                break
+        # Vessels take their batches in the order of the groups, so what is ready sooner goes first.
+        waiting = [(self._waits_from(seed, state), seed) for seed in (*ripe, *unripe)] if unloads else []
+        sooner = [each for each in waiting if each[0] < unloads[0][0]]
+        first = [seed for _, seed in (*sorted(sooner, key=itemgetter(0))[:2], *unloads[:3])]
+        yield from first
+        if style.is_faithful and style.until is None:
+            yield from self._as_before(state, pins_only=False)
+        yield from (seed for seed in ripe if seed not in first)
+        yield from (seed for _, seed in unloads[3:])
         yield from (lot for lot in state.deliveries if state.contents(lot.tank)[0] == lot.material)
-        yield from unripe
-        yield from (seed for seed, drawn in zip(under_way, is_direct, strict=True) if drawn)
+        yield from (seed for seed in unripe if seed not in first)
+        yield from drawn_down
         yield from state.deliveries[:1]
         yield from self._as_before(state, pins_only=True)
 
@@ -57,21 +67,17 @@ class Seeds:
         for section in self._sections:
             plant = section.scope.plant
             for task in section.tasks:
-                drains = any(
-                    state.level(name, tank) > TOLERANCE
-                    for name in plant.tasks[task].inputs
-                    for tank in (*plant.tanks_of[name], *[""] * (plant.materials[name].tank < math.inf))
-                )
-                found += [Seed(section, task)] * drains
+                spec = plant.tasks[task]
+                stores = [(name, tank) for name in spec.inputs for tank in plant.tanks_of[name]]
+                stores += [(name, OWN) for name in spec.inputs if plant.materials[name].tank < math.inf]
+                tanks = (plant.tanks[tank] for name in spec.outputs for tank in plant.tanks_of[name])
+                if any(state.level(*store) > TOLERANCE for store in stores) or any(map(forbids, tanks)):
+                    found.append(Seed(section, task))
                 found += [
                     Seed(section, task, way.unit)
                     for way in section.ways[task]
-                    if state.uses[way.unit].holds != task
-                    and any("never" in row.values() for row in plant.unit(way.unit).changeovers.values())
+                    if state.uses[way.unit].holds != task and forbids(plant.unit(way.unit))
                 ]
-                tanks = (tank for name in plant.tasks[task].outputs for tank in plant.tanks_of[name])
-                rows = (row for tank in tanks for row in plant.tanks[tank].changeovers.values())
-                found += [Seed(section, task)] * any("never" in row.values() for row in rows)
         yield from style.rng.sample(found, len(found))
 
     def disposals(self, state: State, style: Style) -> Iterator[Seed]:
@@ -79,14 +85,13 @@ class Seeds:
         for unit, batch in style.rng.sample(held, len(held)):
             yield Seed(self.section_of[next(iter(batch.left))], unit=unit, disposes=True)
 
-    def is_at_rest(self, state: State, style: Style) -> bool:
-        """Every unit is empty, and nothing that is wanted waits in a shared tank or ages."""
-        pressing = (
-            self._pressure(self._sections[number], task, state, style)
-            for number, wanted in state.wanted.items()
-            for task in wanted
-        )
-        return not (state.held or state.deliveries or any(pressing))
+    def is_at_rest(self, state: State, until: int) -> bool:
+        """Nothing that is ready by then, and is wanted, still waits in a unit or a shared tank."""
+        ready = [self._timeline.time(held.placed.finish) for held in state.held.values()]
+        ready += [lot.arrives for lot in state.deliveries]
+        for number, wanted in state.wanted.items():
+            ready += [self._waits_from(Seed(self._sections[number], task), state) for task in wanted]
+        return all(time > until for time in ready)
 
     def _as_before(self, state: State, *, pins_only: bool) -> Iterator[Seed]:
         left = sorted((op for ops in state.previous.values() for op in ops), key=lambda op: op.start)
@@ -133,9 +138,19 @@ class Seeds:
         for name in plant.tasks[task].inputs:
             places = [unit for unit, held in state.held.items() if name in held.left]
             places += [tank for tank in plant.tanks_of[name] if state.level(name, tank) > TOLERANCE]
-            if places or (section.scope.perishes(name) and state.level(name, "") > TOLERANCE):
+            if places or (section.scope.perishes(name) and state.level(name, OWN) > TOLERANCE):
                 found = max(found, 1 + any(map(style.is_wary, (name, *places))))
         return found
+
+    def _waits_from(self, seed: Seed, state: State) -> int:
+        """Since when what it would take stands in a unit or a shared tank."""
+        plant, points = seed.section.scope.plant, []
+        for name in plant.tasks[seed.task].inputs:
+            if plant.storage[name] == "unit":
+                points += [held.placed.finish for held in state.held.values() if name in held.left]
+            stores = (state.stores.get((name, tank)) for tank in plant.tanks_of[name])
+            points += [store.portions[0].usable[-1] for store in stores if store and store.portions]
+        return min(map(self._timeline.time, points), default=NEVER)
 
     def _is_ripe(self, section: Section, task: str, state: State, style: Style, seen: set[str]) -> bool:
         """With stock and room for the batch that the balance asks for, and for its direct givers."""
@@ -152,14 +167,14 @@ class Seeds:
                 ):
                     return False
                 continue
-            level = sum(state.level(name, place) for place in plant.tanks_of[name] or [""])
+            level = sum(state.level(name, place) for place in plant.tanks_of[name] or [OWN])
             is_coming = any(giver in wanted for giver in scope.producers[name])
             is_pressing = any(style.is_wary(each) for each in (name, *plant.tanks_of[name]))
             if level < (amount * 0.999 if is_coming and not is_pressing else TOLERANCE):
                 return False
         for name, amount in scope.limited(middle_amounts(spec.outputs, wanted[task].size)).items():
             if scope.consumers[name] and plant.storage[name] == "own":
-                level = state.level(name, "") - taken.get(name, 0)
+                level = state.level(name, OWN) - taken.get(name, 0)
                 if level > TOLERANCE and level + amount * 0.999 > plant.materials[name].tank:
                     return False
         return True

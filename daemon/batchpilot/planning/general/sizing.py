@@ -214,6 +214,7 @@ class _Sizing(Rest):
         is_timed = bool(self.plant.unload_lag(held.placed.op.task, unit))
         for name, quantity in held.left.items():
             amount: Terms = [(chosen, quantity)]
+            self.costs[chosen] -= quantity * self._untidy_in_tank(name)  # it is no better off in the unit
             if self.plant.storage[name] == "unit":
                 kept = self._kept(name, unit, quantity)
                 self.require([(kept, 1), (chosen, quantity)], high=quantity)
@@ -232,14 +233,23 @@ class _Sizing(Rest):
         price = max(self._tidiness, self._wary.get(material, 0), self._wary.get(vessel, 0))
         return price / self.section.usual[material]
 
+    def _untidy_in_tank(self, material: str) -> float:
+        """It costs nothing to leave a material in its own tank, unless it ages there."""
+        storage = self.plant.storage[material]
+        counts = storage == "shared" or (storage == "own" and self.scope.perishes(material))
+        return self._untidy(material, OWN) if counts and self.scope.consumers[material] else 0
+
     def _kept(self, material: str, unit: str, most: float) -> int:
         """What stays to be drawn down later. As a rule whole batches must be able to take it."""
-        kept, takes = self.variable(cost=self._untidy(material, unit)), self.section.takes(material)
+        price, takes = self._untidy(material, unit), self.section.takes(material)
+        kept = self.variable(cost=price / 2)
         if takes and not (self.style.may_dispose or (self._allows_scraps and self.style.is_retry)):
             least = (
                 takes[0] if self._allows_scraps else max(takes[0], GENERAL.least_kept * min(most, takes[1]))
             )
-            self.counts.append(takers := self.variable(integer=True))
+            self.counts.append(
+                takers := self.variable(cost=price * self.section.usual[material] / 2, integer=True)
+            )
             self.require([(kept, 1), (takers, -least)], low=0)
             self.require([(kept, 1), (takers, -takes[1])], high=0)
         return kept
@@ -252,6 +262,8 @@ class _Sizing(Rest):
     def _add_task(self, task: str) -> None:
         ways = [way for way in self.section.ways[task] if self._may_run(way)]
         waits = {way: self._ready(way.unit, task) for way in ways}
+        if len(ways) > GENERAL.most_ways and not self.style.is_retry:
+            ways = self._soonest(ways, waits)
         for way in ways:
             like = self._like(way)
             price = self._sooner_price + self._wait_price(waits[way] - min(waits.values()), like)
@@ -269,6 +281,14 @@ class _Sizing(Rest):
             self._await_unit(batch)
             self._add_ends(batch)
             self._batches.append(batch)
+
+    def _soonest(self, ways: list[Way], ready: dict[Way, float]) -> list[Way]:
+        """Of many units that are alike, a few will do."""
+        alike: dict[object, list[Way]] = defaultdict(list)
+        for way in sorted(ways, key=lambda way: (way.unit in self.held, ready[way])):
+            is_named = way.unit == self._seed.unit or self.state.uses[way.unit].fed_by or self._like(way)
+            alike[way.unit if is_named else (*way[2:], self.plant.unit(way.unit).feeds)].append(way)
+        return [way for each in alike.values() for way in each[: GENERAL.most_ways // 2]]
 
     def _may_run(self, way: Way) -> bool:
         held = self.held.get(way.unit)
@@ -351,7 +371,9 @@ class _Sizing(Rest):
             if stays is not None:
                 # While it is drawn down, all its other outputs stay too.
                 kept = (
-                    self._kept(name, key[1], most) if self.plant.storage[name] == "unit" else self.variable()
+                    self._kept(name, key[1], most)
+                    if self.plant.storage[name] == "unit"
+                    else self.variable(cost=self._untidy_in_tank(name))
                 )
                 amount = [*amount, (kept, -1)]
                 self.require([(kept, 1), (stays, -most)], high=0)
@@ -374,28 +396,29 @@ class _Sizing(Rest):
         own = [x for x in self._batches if x.way.task == seed.task and seed.unit in ("", x.way.unit)]
         self.require([(each.number, 1) for each in own], low=1)
         wanted = self.state.wanted.get(self.section.number, {}).get(seed.task)
-        if wanted and not seed.like:
-            least = wanted.size * GENERAL.least_seed * (0.1 if self._allows_scraps else 1)
-            if not self._is_pressed():
-                self.require([(each.total, 1) for each in own], low=least)
-            share = (
-                style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
-            )
-            largest = max((each.way.most for each in own), default=0)
-            filled = min(wanted.size, max((share or 1) * wanted.size, GENERAL.least_seed * largest))
-            self.prefer_at_most(
-                [(each.total, -1) for each in own], -filled, GENERAL.small_seed_price / filled
-            )
-            for each in own if share else ():
-                self.prefer_at_most([(each.total, 1)], filled, 4 / each.way.most)
+        if not wanted or seed.like:
+            return
+        sizes = [(each.total, 1.0) for each in own]
+        small = GENERAL.least_seed * max((each.way.most for each in own), default=0)
+        least = min(wanted.size, max(small, GENERAL.least_seed * wanted.size), self._frees_at())
+        self.require(sizes, low=least * (0.1 if self._allows_scraps else 0.999))
+        share = style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
+        filled = min(wanted.size, max((share or 1) * wanted.size, small))
+        self.prefer_at_most(scaled(sizes, -1), -filled, GENERAL.small_seed_price / filled)
+        for each in own if share else ():
+            self.prefer_at_most([(each.total, 1)], filled, 4 / each.way.most)
 
-    def _is_pressed(self) -> bool:
-        """Whether the seed would empty a unit or take what has been trouble, which is worth any batch."""
-        return any(
-            any(name in held.left for held in self.held.values())
-            or (name in self._wary and self.stock[name] > TOLERANCE)
-            for name in self.plant.tasks[self._seed.task].inputs
-        )
+    def _frees_at(self) -> float:
+        """The size at which the seed frees a vessel or takes what has been trouble, however small that is."""
+        sizes = [math.inf]
+        for name, share in self.plant.tasks[self._seed.task].inputs.items():
+            amounts = [held.left[name] for held in self.held.values() if name in held.left]
+            for place in self.places(name):
+                tank = self.plant.tanks.get(place)
+                if name in self._wary or (tank and (tank.materials[1:] or not tank.top_up)):
+                    amounts.append(self.state.level(name, place))
+            sizes += [each / (share_range(share)[1] or 1) for each in amounts if each > TOLERANCE]
+        return min(sizes)
 
     def _route(self, name: str, end: _End, *, gives: bool, cost: float = 0) -> _Route:
         variable = self.variable(cost=cost / end.most if end.most else 0)
@@ -534,7 +557,11 @@ class _Sizing(Rest):
             return
         room = max(0, pool.capacity - pool.level)
         self.require(change, high=room)
-        can_net = pool.capacity < self.section.usual[name] or self._nets
+        can_net = (
+            pool.capacity
+            < max((route.end.most for route in (*pool.fills, *pool.draws) if route.end.key[0]), default=0)
+            or self._nets
+        )
         can_net = can_net and not all(end.is_timed for end, _ in pool.draws)
         for end, amount in pool.fills:
             if end.is_timed and pool.capacity:

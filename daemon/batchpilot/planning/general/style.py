@@ -38,7 +38,7 @@ class Style:
     setbacks: int = GENERAL.setbacks[0]
     is_faithful: bool = False  # to the plan in force
     may_dispose: bool = False
-    under_way_only: bool = False  # the attempt ends when that has been seen to
+    until: int | None = None  # the attempt ends once what is ready by then has left its vessels
     is_retry: bool = False  # of a group that has failed; any habit may then show
     troubles: Counter[str] = field(default_factory=Counter)  # as the placer has met them
     blamed: Counter[str] = field(default_factory=Counter)  # tasks, by how often their groups have failed

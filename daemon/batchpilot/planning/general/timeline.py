@@ -128,6 +128,9 @@ class Timeline:
     def settle(self) -> bool:
         """False if the constraints cannot be kept, or seem not to."""
         self.too_late = None
+        give_up = (
+            self.steps + GENERAL.most_visits * len(self._waiting) + GENERAL.most_sweeps * len(self._times)
+        )
         visits: Counter[int] = Counter()
         pushed_by: dict[int, int] = {}
         while self._waiting and not self._is_broken:
@@ -136,7 +139,11 @@ class Timeline:
             self.steps += 1
             self._fit(event, pushed_by)
             self._unsettled.remove(event)
-            if self._times[event] >= NEVER // 2 or visits[event] > GENERAL.most_visits:
+            if (
+                self._times[event] >= NEVER // 2
+                or visits[event] > GENERAL.most_visits
+                or self.steps > give_up
+            ):
                 return False
             if visits[event] > 2 and _pushes_itself(event, pushed_by):
                 return False
