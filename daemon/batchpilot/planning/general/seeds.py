@@ -41,7 +41,7 @@ class Seeds:
             else:
                 unloads.append((self._timeline.time(batch.placed.finish), seed))
         unloads.sort(key=itemgetter(0))
-        has_own_turns, ripe, unripe = style.has("own turns"), [], []
+        has_own_turns, ripe, unripe = style.has("own turns"), list[Seed](), list[Seed]()
         for seed in self._wanted(state, style, has_own_turns):
             is_ripe = has_own_turns or self._is_ripe(seed.section, seed.task, state, style, set())
             (ripe if is_ripe else unripe).append(seed)
