@@ -40,6 +40,7 @@ class _Pipes:
     def __init__(self, problem: Problem, units: dict[str, list[str]]) -> None:
         self._problem, self._plant, self.units = problem, problem.plant, units
         self.causes: dict[str, str] = {}  # by task, for the first unit that it lost
+        self._in_tanks = {lot.material for lot in problem.lots if lot.tank}
         self._loose = {lot.material for lot in problem.lots if not lot.tank}
 
     def cut_off(self, task: str, unit: str) -> str | None:
@@ -53,6 +54,10 @@ class _Pipes:
 
     def _no_source(self, material: str, task: str, unit: str) -> str | None:
         plant, givers = self._plant, self._plant.producers[material]
+        if material in self._loose:
+            return None
+        if not (material in self._in_tanks or self._tanks(material)) and plant.tanks_of[material]:
+            return f"every tank for {material} is out of service"
         ends = [(op.task, op.unit) for op in self._problem.committed if material in op.outputs]
         ends += [(giver, each) for giver in givers for each in self.units[giver]]
         sources = plant.tanks_of[material] or [each for _, each in ends]
@@ -60,7 +65,7 @@ class _Pipes:
             is_fed = any(plant.can_pass(material, tank, unit) for tank in sources)
         else:
             is_fed = any(can_hand_over(plant, material, giver, (task, unit)) for giver in ends)
-        if is_fed or material in self._loose:
+        if is_fed:
             return None
         if set(sources) == {unit}:
             return f"{material} has no tank, and {task} cannot take it over within {unit}, where it is made"
@@ -73,10 +78,7 @@ class _Pipes:
     def _no_target(self, material: str, task: str, unit: str) -> str | None:
         plant, takers = self._plant, self._plant.consumers[material]
         if tanks := plant.tanks_of[material]:
-            targets = [
-                tank for tank in tanks if not self._problem.calendar.down_for_good(tank, self._problem.now)
-            ]
-            if not targets:
+            if not (targets := self._tanks(material)):
                 return f"every tank for {material} is out of service"
         elif material in self._problem.demand:
             return None  # it ships straight from the unit
@@ -93,6 +95,10 @@ class _Pipes:
         if plant.materials[material].same_unit:
             return f"{material} stays in {unit} after {task}, and no task takes it there"
         return f"no pipe takes {material} from {unit}, where {task} runs, to {_either(targets)}"
+
+    def _tanks(self, material: str) -> list[str]:
+        calendar, now = self._problem.calendar, self._problem.now
+        return [tank for tank in self._plant.tanks_of[material] if not calendar.down_for_good(tank, now)]
 
     def _inherited(self, tasks: list[str]) -> str | None:
         """Any other reason why nothing runs at the other end is the balance's to name."""

@@ -73,7 +73,7 @@ class _Search:
         self.rng, self._until = Random(options.seed), until
         # A plan for an idle plant with fresh stock writes nothing off: its file could not say so.
         self.is_live = options.partial or problem.live or any(lot.made < problem.now for lot in problem.lots)
-        self._has_plan = bool(problem.previous)
+        self._has_plan, self._may_leave_out = bool(problem.previous), options.partial
         self._blamed, self._expired = Counter[str](), Counter[str]()
         self._tried = 0
 
@@ -107,7 +107,7 @@ class _Search:
             for each, may_dispose in self._concessions(scope, number):
                 if found := self.attempts(Builder(each, self.rng), 2, budget, may_dispose=may_dispose):
                     return found if self._until else _with_fewer_write_offs(found)
-            if budget.over:
+            if budget.over or (self._may_leave_out and scope.orders and builder.footholds.seem_complete):
                 break
         cause = "the time ran out" if budget.over else "every attempt got stuck"
         if names := [name for name, _ in self._blamed.most_common(3)]:

@@ -24,6 +24,11 @@ class _Foothold:
 class Footholds:
     def __init__(self) -> None:
         self._found: dict[object, _Foothold] = {}
+        self._fruitless = 0  # attempts since the last new one
+
+    @property
+    def seem_complete(self) -> bool:
+        return self._fruitless > GENERAL.fruitless_attempts + len(self._found)
 
     def add(self, state: State, groups: tuple[Group, ...], end: int) -> None:
         """Of the ways to states that are alike, the shortest is kept."""
@@ -37,12 +42,14 @@ class Footholds:
             frozenset(key for key, store in state.stores.items() if store.level > TOLERANCE),
         )
         effort = sum(len(group.batches) for group in groups), end
+        self._fruitless *= alike in self._found
         known = self._found.setdefault(alike, _Foothold(groups, effort, sum(count for _, count in wanted)))
         if effort < known.effort:
             known.groups, known.effort, known.tries = groups, effort, known.tries // 2
 
     def chosen(self, rng: Random) -> tuple[Group, ...]:
         """Each stage of progress has its chance, and within it the states that have been tried least."""
+        self._fruitless += 1
         if not self._found or rng.random() < GENERAL.fresh_attempts:
             return ()
         stage = rng.choice(sorted({each.left for each in self._found.values()}))

@@ -52,6 +52,7 @@ class GeneralParameters:
     least_kept: float = 0.15  # of a taker's full batch, that may be left in a unit
     wildness_step: float = 0.3  # by which each attempt may be wilder than the last
     fresh_attempts: float = 0.3  # the others go on from a state that an earlier one has reached
+    fruitless_attempts: int = 12  # and one for each state reached; then a running plant waits no longer
     attempts: int = 6  # in each round, with no concession
     rounds: int = 100
     seconds_for_each_batch: float = 3e-3  # in an attempt that goes well

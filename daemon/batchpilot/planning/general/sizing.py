@@ -234,10 +234,21 @@ class _Sizing(Rest):
         return price / self.section.usual[material]
 
     def _untidy_in_tank(self, material: str) -> float:
-        """It costs nothing to leave a material in its own tank, unless it ages there."""
-        storage = self.plant.storage[material]
-        counts = storage == "shared" or (storage == "own" and self.scope.perishes(material))
-        return self._untidy(material, OWN) if counts and self.scope.consumers[material] else 0
+        """It costs nothing unless the material ages, or is in the way. A loop has to keep some."""
+        scope, is_wary = self.scope, material in self._wary
+        counts = scope.perishes(material) or any(map(self._blocks, self.plant.tanks_of[material]))
+        if self.section.is_direct(material) or (material in scope.returns and not is_wary):
+            return 0
+        return (
+            self._untidy(material, OWN)
+            if counts and (scope.consumers[material] or self.plant.tanks_of[material])
+            else 0
+        )
+
+    def _blocks(self, place: str) -> bool:
+        """Whether it is a tank whose contents keep other batches out."""
+        tank = self.plant.tanks.get(place)
+        return bool(tank and (tank.materials[1:] or not tank.top_up))
 
     def _kept(self, material: str, unit: str, most: float) -> int:
         """What stays to be drawn down later. As a rule whole batches must be able to take it."""
@@ -414,8 +425,7 @@ class _Sizing(Rest):
         for name, share in self.plant.tasks[self._seed.task].inputs.items():
             amounts = [held.left[name] for held in self.held.values() if name in held.left]
             for place in self.places(name):
-                tank = self.plant.tanks.get(place)
-                if name in self._wary or (tank and (tank.materials[1:] or not tank.top_up)):
+                if name in self._wary or self._blocks(place):
                     amounts.append(self.state.level(name, place))
             sizes += [each / (share_range(share)[1] or 1) for each in amounts if each > TOLERANCE]
         return min(sizes)
@@ -547,9 +557,9 @@ class _Sizing(Rest):
             self.require([*drawn, *scaled(pool.ousted_by, -pool.level)], low=0)
             for end, amount in pool.fills:
                 self.require([*amount, *scaled(pool.ousted_by, end.most)], high=end.most)
-        if pool.place or (self.scope.perishes(name) and not is_product):
-            for variable, weight in change:
-                self.costs[variable] += weight * self._untidy(name, pool.place)
+        price = self._untidy(name, pool.place) if pool.place in self._wary else self._untidy_in_tank(name)
+        for variable, weight in change if price else ():
+            self.costs[variable] += weight * price
         if pool.level > TOLERANCE and (price := self._wary.get(name) or self._wary.get(pool.place)):
             for variable, weight in (term for route in pool.fills for term in route.amount):
                 self.costs[variable] += weight * price / self.section.usual[name]  # it would wait for these
