@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from batchpilot.model.check import violations
+from batchpilot.model.cost import cost
 from batchpilot.model.operations import Operation
-from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.model.shipping import making_room
 from batchpilot.model.times import NEVER, Span
 from batchpilot.network.earliest import earliest_times
@@ -32,6 +33,12 @@ def left_shifted(problem: Problem, plan: Plan, durations: Mapping[str, int] | No
         return None
     shifted = assemble(problem, [_moved(steps.operations[op.id], times) for op in plan.operations], like=plan)
     return None if durations is None and violations(problem, shifted) else shifted
+
+
+def tightened(problem: Problem, plan: Plan, options: PlanOptions) -> Plan:
+    """Left-shifted, unless that costs more."""
+    shifted = left_shifted(problem, plan)
+    return shifted if shifted and cost(problem, shifted, options) <= cost(problem, plan, options) else plan
 
 
 def _moved(steps: OperationSteps, times: list[int]) -> Operation:

@@ -23,6 +23,7 @@ from batchpilot.planning.lots.parameters import SHARING
 from batchpilot.planning.lots.rule import FirstLots
 from batchpilot.planning.lots.search import LotSearch
 from batchpilot.planning.rescue import Rescue, rescue
+from batchpilot.planning.retime import tightened
 
 
 class SitePlanners:
@@ -41,7 +42,7 @@ class SitePlanners:
         if self._rescue:
             return self._rescue.plan
         self._groups = first_groups(problem, options, budget)
-        return self._groups.built.plan
+        return tightened(problem, self._groups.built.plan, options)
 
     def improve(self, incumbent: Incumbent, budget: Budget) -> None:
         problem, options = self._problem, incumbent.options

@@ -11,7 +11,7 @@ from batchpilot.planning.general.parameters import GENERAL
 from batchpilot.planning.general.style import Style
 from batchpilot.planning.incumbent import Incumbent
 from batchpilot.planning.parameters import WORK
-from batchpilot.planning.retime import left_shifted
+from batchpilot.planning.retime import tightened
 
 
 def improve_by_groups(incumbent: Incumbent, first: FirstGroups, budget: Budget) -> None:
@@ -37,8 +37,7 @@ def improve_by_groups(incumbent: Incumbent, first: FirstGroups, budget: Budget) 
         if scored.cost < least:
             idle = 0
             budget.spend(4 * WORK.checking * len(found.plan.operations))
-            shifted = incumbent.scored(left_shifted(problem, found.plan) or found.plan)
-            incumbent.offer(min(scored, shifted, key=lambda each: each.cost))
+            incumbent.offer(incumbent.scored(tightened(problem, found.plan, incumbent.options)))
         builder, built, least = maker or builder, found, scored.cost
 
 

@@ -10,7 +10,7 @@ from batchpilot.planning.parameters import MilpEffort
 @dataclass(frozen=True)
 class GeneralParameters:
     # Core-seconds that each step takes.
-    building: float = 1.6e-5  # for each variable and row of a model
+    building: float = 2e-5  # for each variable and row of a model
     solving: float = 1e-6  # the same, for each solve
     least_solving: float = 4e-5
     placing: float = 1.2e-4  # a batch
@@ -64,7 +64,7 @@ class GeneralParameters:
     idle_tries: int = 40  # for each group, with no better plan; then the search ends
     wildness_to_improve: tuple[float, ...] = (0.05, 0.1, 0.3, 0.6)
     reaches: tuple[int, ...] = (2, 6, 20)  # how many groups one may pass
-    rebuilding: float = 0.3  # the share of tries that size groups anew. The others only change their turns
+    rebuilding: float = 0.15  # the share of tries that size groups anew. The others only change their turns
 
 
 GENERAL = GeneralParameters()

@@ -81,15 +81,15 @@ class Section:
         return graph
 
     @cached_property
-    def _stages(self) -> list[list[str]]:
-        """Upstream first. One of several tasks is a loop."""
-        stages = nx.condensation(self.feeds)
-        return [sorted(stages.nodes[stage]["members"]) for stage in nx.topological_sort(stages)]
+    def _stages(self) -> "nx.DiGraph[int]":
+        """One with several members is a loop."""
+        return nx.condensation(self.feeds)
 
     def in_order(self, rng: Random, in_stock: Callable[[str], bool]) -> list[str]:
-        """Givers before their takers. A loop is cut where it has stock."""
-        scope, found = self.scope, []
-        for stage in self._stages:
+        """Givers before their takers, and otherwise at random. A loop is cut where it has stock."""
+        scope, found, turns = self.scope, [], [rng.random() for _ in self._stages]
+        for number in nx.lexicographical_topological_sort(self._stages, key=turns.__getitem__):
+            stage = sorted(self._stages.nodes[number]["members"])
             left = rng.sample(stage, len(stage))
             while left:
                 waits = {

@@ -48,7 +48,7 @@ class _End(NamedTuple):
     turn: int
     amount: Terms
     most: float
-    is_timed: bool
+    is_timed: bool  # all of it is in the tank for a while
     overlaps_load: bool = False  # it gives while it still takes
 
 
@@ -275,6 +275,8 @@ class _Sizing(Rest):
         waits = {way: self._ready(way.unit, task) for way in ways}
         if len(ways) > GENERAL.most_ways and not self.style.is_retry:
             ways = self._soonest(ways, waits)
+        if self.style.is_retry:
+            self.style.rng.shuffle(ways)  # it is also their order in a tank
         for way in ways:
             like = self._like(way)
             price = self._sooner_price + self._wait_price(waits[way] - min(waits.values()), like)
@@ -393,9 +395,9 @@ class _Sizing(Rest):
                 else:
                     self.require([*amount, (stays, most)], high=most)
             overlaps = self.plant.flows_throughout(*key) and bool(spec.load_time_on(key[1]))
-            self._givers[name].append(
-                _End(key, turn, amount, most, bool(spec.unload_time_on(key[1])), overlaps)
-            )
+            rests = self.plant.materials[name].quarantine and not self.plant.may_wait(*key)
+            is_timed = bool(rests or spec.unload_time_on(key[1]))
+            self._givers[name].append(_End(key, turn, amount, most, is_timed, overlaps))
         if stays is not None:
             self.require([*drawn_down, (stays, -1)], low=0)
 
@@ -560,7 +562,8 @@ class _Sizing(Rest):
         price = self._untidy(name, pool.place) if pool.place in self._wary else self._untidy_in_tank(name)
         for variable, weight in change if price else ():
             self.costs[variable] += weight * price
-        if pool.level > TOLERANCE and (price := self._wary.get(name) or self._wary.get(pool.place)):
+        if pool.level > TOLERANCE and (price := self._wary.get(name) or self._wary.get(pool.place, 0)):
+            self.prefer_at_most(self._change(pool, -math.inf, math.inf), -pool.level, price / pool.level)
             for variable, weight in (term for route in pool.fills for term in route.amount):
                 self.costs[variable] += weight * price / self.section.usual[name]  # it would wait for these
         if pool.capacity == math.inf:
