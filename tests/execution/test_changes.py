@@ -86,6 +86,25 @@ def test_a_batch_that_is_a_little_over_is_taken_whole():
     assert (sizes(rig, "cook"), rig.op("mix-1").disposed, rig.requests) == ([91], {}, [])
 
 
+@pytest.mark.parametrize("repair", [False, True])
+def test_what_a_full_taker_cannot_take_of_a_shared_tank_is_dumped_and_no_more(repair):
+    rig = works(least=50, tanks={"T": {"capacity": 105, "materials": ["m"], "top_up": False}})
+    if repair:
+        rig.answering = False
+        rig.send("unit_failed", unit="B", expected_repair=at(3))
+        rig.answering = True
+    first_mix_gives(rig, 101)
+    rig.send("unit_failed", unit="D")
+    assert (rig.op("mix-1").disposed, sizes(rig, "cook")) == ({"m": pytest.approx(1)}, [100, 100])
+
+
+@METHODS
+def test_the_batches_of_an_order_that_shrinks_shrink_too(method):
+    rig = works([("x", 300)], policy={"method": method})
+    rig.command("change_order", order="O1", quantity=250)
+    assert [sum(sizes(rig, name)) for name in ("mix", "cook", "fill")] == [pytest.approx(250)] * 3
+
+
 def test_an_order_does_not_wait_for_the_next_batch_for_a_trifle():
     rig = works([("x", 100, {"due": at(4)}), ("x", 100, {"due": at(9)})])
     first_mix_gives(rig, 99.7)

@@ -78,7 +78,6 @@ class Replanning:
     standstill: float = 0.33  # of the time without news: the drift that then prompts a search
     fresh: float = 0.75  # of its shelf life: the age that a lot is aimed at, where that delays nothing
     most_cleanings: int = 12  # periodic ones that a prediction adds on one vessel
-    pin_slip: float = 0.25  # a pin that is kept to within this still holds
     most_trials: int = 8
     trial_seconds: int = 3  # somebody is waiting for the answer
 

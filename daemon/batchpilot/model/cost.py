@@ -28,6 +28,7 @@ class Cost(NamedTuple):
     pin_delay: int
     lateness: float  # 0 if the plant has costs
     stale: float  # shipped, though past its shelf life when due
+    unwanted: float  # still to be made, of what has just been taken off the orders
     length: float  # the makespan, or the plant's costs in ms; by stability, plus the price of the changes
     waiting: float  # until undated orders of high priority are complete
     waste: float  # cleaning, holding, and the time spent on what nobody ordered
@@ -55,6 +56,7 @@ def cost(problem: Problem, plan: Plan, options: PlanOptions) -> Cost:
         ),
         lateness=round(lateness, 3),
         stale=round(sum(part.quantity for part in plan.shipments if part.stale), 3),
+        unwanted=unwanted(problem, plan),
         length=round(length, 3),
         waiting=round(sum(waits), 3),
         waste=round(_waste(problem, plan), 3),
@@ -88,6 +90,20 @@ def _beyond_orders(problem: Problem, plan: Plan, materials: Iterable[str]) -> di
         for name in beyond.keys() & op.inputs.keys() if op.id not in problem.committed_ids else ():
             beyond[name] -= op.inputs[name]
     return beyond
+
+
+def unwanted(problem: Problem, plan: Plan) -> float:
+    """What new batches leave over of the materials that were cut, and of those that they are made of."""
+    plant, materials, pending = problem.plant, set[str](), list(problem.cut)
+    while pending:
+        materials.add(name := pending.pop())
+        pending += {each for task in plant.producers[name] for each in plant.tasks[task].inputs} - materials
+    made = dict.fromkeys((name for name in materials if not plant.materials[name].unlimited), 0.0)
+    for op in plan.operations if made else ():
+        for name in made.keys() & op.outputs.keys() if op.id not in problem.committed_ids else ():
+            made[name] += op.kept(name)
+    beyond = _beyond_orders(problem, plan, made) if made else {}
+    return round(sum(min(made[name], max(0, beyond[name])) for name in sorted(made)), 3)
 
 
 def _stand_ins(problem: Problem, plan: Plan) -> int:

@@ -264,6 +264,11 @@ class Plant(Data):
         )
 
     @cached_property
+    def pin_slip(self) -> int:
+        """A pin that is kept to within this still holds."""
+        return min(mode.usual_time for task in self.tasks.values() for mode in task.units.values()) // 4
+
+    @cached_property
     def dates_goods(self) -> bool:
         """Whether any order could refuse a lot as too old."""
         return any(spec.max_early is not None or spec.shelf_life for spec in self.materials.values())

@@ -80,6 +80,7 @@ class Problem:
     numbers_used: dict[str, int] = field(default_factory=dict)  # the highest n in an id "<task>-<n>"
     live: bool = False  # batches may have run faster than planned, and given a little less
     yields: dict[str, Yield] = field(default_factory=dict)  # learned; they replace the tasks' own
+    cut: tuple[str, ...] = ()  # materials whose orders have just been cut; what is still made of them counts
     outlets: dict[str, float] = field(default_factory=dict)  # no longer ordered, so dumped if it has no room
 
     @classmethod

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from batchpilot.model.movements import OWN, Ledger, ledgers, stores
+from batchpilot.model.movements import OWN, Inflow, Ledger, ledgers, stores
 from batchpilot.model.operations import Operation, Routes
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem
@@ -14,13 +14,16 @@ from batchpilot.model.tolerances import DUST, TOLERANCE
 
 MOST_RESIZED = 0.2  # of a batch; a greater difference is no matter of yield, and calls for a new plan
 
+MOST_HEEL = 0.05  # of a measured batch: so much is dumped rather than planned for, if its taker is full
+
 Place = tuple[str, str]  # a material, and where it waits
 
 
 def resized(problem: Problem, plan: Plan) -> Plan:
     """In order of their starts, batches shrink to what they find, or grow to take a heel that cannot stay.
 
-    One that cannot is left as it is. Times are kept, and shipments are dropped.
+    A heel that none can take is dumped, if its batch is still in its unit. A batch that cannot shrink is left
+    as it is. Times are kept, and shipments are dropped.
     """
     plant, stock = problem.plant, list(stores(problem, replace(plan, shipments=())))
     draws: dict[str, list[tuple[Place, float]]] = defaultdict(list)
@@ -33,11 +36,13 @@ def resized(problem: Problem, plan: Plan) -> Plan:
         to_empty |= {(name, (material, place)) for name in _last_takers(plant, material, place, ledger)}
     level: dict[Place, float] = defaultdict(float)
     shares: dict[str, float] = {}
+    last: dict[Place, Inflow] = {}
+    heels: dict[str, dict[Place, float]] = defaultdict(dict)
     for op in sorted((op for op in plan.operations if op.id in draws), key=lambda op: op.start):
         found = {}
         for key, quantity in draws[op.id]:
             while coming[key] and coming[key][-1].usable <= op.start:
-                lot = coming[key].pop()
+                lot = last[key] = coming[key].pop()
                 level[key] += lot.quantity * (shares.get(lot.node[1], 1) if lot.node[0] == "unload" else 1)
             if abs(level[key] - quantity) > TOLERANCE and (level[key] < quantity or (op.id, key) in to_empty):
                 found[key] = level[key] / quantity
@@ -48,8 +53,25 @@ def resized(problem: Problem, plan: Plan) -> Plan:
                 shares[op.id] = share
         for key, quantity in draws[op.id]:
             level[key] -= quantity * shares.get(op.id, 1)
-    operations = tuple(scaled(op, shares[op.id]) if op.id in shares else op for op in plan.operations)
+        for key, _ in draws[op.id]:
+            giver = last.get(key)
+            is_heel = (
+                giver and (op.id, key) in to_empty and TOLERANCE < level[key] <= MOST_HEEL * giver.quantity
+            )
+            if giver and is_heel and giver.node[0] == "unload" and giver.node[1] in problem.committed_ids:
+                heels[giver.node[1]][key], level[key] = level[key], 0
+    operations = tuple(
+        scaled(op, shares[op.id]) if op.id in shares else _without(op, heels[op.id]) for op in plan.operations
+    )
     return replace(plan, operations=operations, shipments=())
+
+
+def _without(op: Operation, heels: dict[Place, float]) -> Operation:
+    for (name, place), heel in heels.items():
+        tanks = {tank: part - heel * (tank == place) for tank, part in op.targets.get(name, {}).items()}
+        disposed = op.disposed | {name: op.disposed.get(name, 0) + heel}
+        op = replace(op, disposed=disposed, targets=op.targets | ({name: tanks} if tanks else {}))
+    return op
 
 
 def scaled(op: Operation, share: float) -> Operation:

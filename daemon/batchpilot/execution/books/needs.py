@@ -34,8 +34,8 @@ class Needs:
             spec, needed = self._plant.materials[material], self._demand.get(material, 0)
             for name in self._plant.consumers[material] if self._lacking[material] else ():
                 needed += self._size(name) * share_range(self._plant.tasks[name].inputs[material])[1] or 0
-            # What can age may be too old by the time that it is wanted.
-            keeps = not spec.shelf_life and spec.max_early is None
+            # Goods that age may be too old for their order.
+            keeps = material not in self._demand or (not spec.shelf_life and spec.max_early is None)
             self._lacking[material] = 0 if spec.unlimited else max(0, needed - self._supply[material] * keeps)
         return self._lacking[material]
 

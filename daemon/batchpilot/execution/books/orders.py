@@ -35,6 +35,7 @@ class OrderBook(Part):
     states: dict[str, OrderState] = field(default_factory=dict)
     loaded: list[str] = field(default_factory=list)  # ids from orders files
     shipments: list[Shipment] = field(default_factory=list)
+    cut: list[str] = field(default_factory=list)  # materials, until the planner has had its say on that
     outlets: dict[str, float] = field(default_factory=dict)  # taken off orders while others were open
 
     def __getitem__(self, name: str) -> OrderState:
@@ -73,6 +74,9 @@ class OrderBook(Part):
     def close_short(self, name: str, missing: float) -> None:
         self._add_outlet(self[name].order.material, missing)
         self.waive({name: missing})
+
+    def cuts_are_planned(self) -> None:
+        self.cut = []
 
     def dumped(self, amounts: Mapping[str, float]) -> None:
         for name in amounts.keys() & self.outlets.keys():
@@ -122,7 +126,9 @@ class OrderBook(Part):
         gaps = {shortfall.order: shortfall for shortfall in shortfalls}
         for name, state in self.states.items():
             gap = gaps.get(name)
-            state.missing = min(state.rest, gap.quantity or state.rest) if gap else 0
+            missing, state.missing = state.missing, min(state.rest, gap.quantity or state.rest) if gap else 0
+            if state.shipped and missing and abs(missing - state.missing) <= BOOKED:
+                continue  # with the rest made, the planner can no longer see what ran short
             if gap and state.cause is None:
                 what = (
                     f"Order {name}" if state.missing == state.rest else f"{state.missing:.4g} of order {name}"
@@ -157,3 +163,4 @@ class OrderBook(Part):
     def _add_outlet(self, material: str, quantity: float) -> None:
         if quantity > BOOKED:
             self.outlets[material] = self.outlets.get(material, 0) + quantity
+            self.cut = sorted({*self.cut, material})

@@ -73,7 +73,9 @@ class OrderCommands:
         if covered >= state.rest - BOOKED or books.context.material(material).unlimited:
             return f"Order {order.id} is not short: it ships whole."
         if covered + state.shipped <= BOOKED:
-            raise InputError(f"none of order {order.id} has been made or begun; cancel it instead")
+            raise InputError(
+                f"no {material} for {order.id} is in stock or in its last step; cancel it instead"
+            )
         books.orders.close_short(order.id, state.rest - covered)
         self._stop_unwanted_work()
         self.requests.need_repair(f"order {order.id} closed short")

@@ -174,7 +174,9 @@ class Trials:
 
     def _take_pin(self, command: Pin, trial: OpenRequest, plan: Plan) -> str:
         clock, op = self.context.clock, trial.problem.pinned[self._planned(command.operation).id]
-        tried = next((other for other in plan.operations if other.id == op.id), op)
+        tried, was = next((other for other in plan.operations if other.id == op.id), op), self._planned(op.id)
+        if op.unit == was.unit and was.start <= op.start < tried.start:
+            return self._put_off(op)
         # Without a time, it is to start on its new unit as soon as it can.
         if (start := tried.start if command.start is None else op.start) < tried.start:
             ahead = (
@@ -187,11 +189,7 @@ class Trials:
         for other in (o for o in plan.operations if o.id in self.plan.pins and o.id != op.id):
             if other.start > max(self.plan.pins[other.id], predicted.get(other.id, NEVER)):
                 raise InputError(f"that would move {other.id}, which is pinned")
-        self.predictor.current.update()
-        before = {
-            order.id: self.predictor.current.completion(order.id) for order in self.books.orders.unfilled()
-        }
-        after = completions(plan.shipments, plan.left_out)
+        before = self._completions()
         self.plan.pin(op.id, start, op.unit)
         try:
             if self.requests.repair or trial.problem.orders != self.books.orders.unfilled():
@@ -202,13 +200,29 @@ class Trials:
             self.requests.ended()
         except Unfit:
             self.requests.need_repair(f"{op.id} pinned")
+        return self._pinned(replace(op, start=start), before, completions(plan.shipments, plan.left_out))
+
+    def _put_off(self, op: Operation) -> str:
+        """The plan in force can always wait for it, if the trial found no better way."""
+        before = self._completions()
+        self.plan.pin(op.id, op.start, op.unit)
+        self.context.note(f"{op.id} pinned")
+        self.requests.wish_better(f"{op.id} pinned")
+        return self._pinned(op, before, self._completions())
+
+    def _completions(self) -> dict[str, int]:
+        self.predictor.current.update()
+        predicted = ((name, self.predictor.current.completion(name)) for name in self.books.orders.open)
+        return {name: time for name, time in predicted if time is not None}
+
+    def _pinned(self, op: Operation, before: dict[str, int], after: dict[str, int]) -> str:
         late = [
             f"{order.id} by {format_duration(after[order.id] - order.due)}"
-            for order in trial.problem.orders
-            if order.due is not None and after.get(order.id, 0) > max(order.due, before.get(order.id) or 0)
+            for order in self.books.orders.unfilled()
+            if order.due is not None and after.get(order.id, 0) > max(order.due, before.get(order.id, 0))
         ]
         effect = f"That makes late: {', '.join(late)}." if late else "That makes no order late."
-        return f"{op.id} is pinned on {op.unit} at {clock(start)}. {effect}"
+        return f"{op.id} is pinned on {op.unit} at {self.context.clock(op.start)}. {effect}"
 
     def _effect(self, name: str, problem: Problem, plan: Plan) -> Reply:
         done, causes = (

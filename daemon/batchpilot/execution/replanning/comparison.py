@@ -29,6 +29,7 @@ class Merit(NamedTuple):
             (old.pin_delay - new.pin_delay, margin),
             (old.lateness - new.lateness, margin),
             (old.stale - new.stale, BOOKED),
+            (old.unwanted - new.unwanted, BOOKED),
             (old.length - new.length, margin),
         ):
             if gain > needed or gain < 0:

@@ -61,6 +61,7 @@ def problem_now(books: Books, numbers_used: dict[str, int], previous: tuple[Oper
         loading=tuple(name for name, batch in books.batches.open.items() if batch.loading),
         runs={name: unit.run for name, unit in books.units.states.items() if unit.run},
         live=True,
+        cut=tuple(books.orders.cut),
         yields=books.yields.learned(),
         outlets={name: quantity for name, quantity in books.orders.outlets.items() if quantity > BOOKED},
         last_use=last_use,

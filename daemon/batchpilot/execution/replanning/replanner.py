@@ -54,6 +54,8 @@ class Replanner:
         requests, policy = self.requests, self.context.policy
         if not requests.repair and self._leaves_orders_open():
             requests.blocked("the plan has ended with orders still open")
+        if requests.phase == "settled":
+            self.books.orders.cuts_are_planned()
         if requests.phase == "settled" and not self.plan.paused:
             self._drop_pins_that_slip()
         if not requests.repair:
@@ -127,7 +129,7 @@ class Replanner:
 
     def _drop_pins_that_slip(self) -> None:
         """The search for a plan that keeps them is over."""
-        progress, slip = self.plan.progress, self.context.span(REPLANNING.pin_slip)
+        progress, slip = self.plan.progress, self.context.plant.pin_slip
         for name, time in list(self.plan.pins.items()):
             own = progress.to_start(name)
             if own is None or own.start is None or (start := progress.times[own.start]) <= time + slip:

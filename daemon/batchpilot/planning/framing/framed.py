@@ -1,8 +1,8 @@
 """Runs a search within the frames that a problem calls for.
 
 A hedge and a rounding are tried first, and dropped if they get no plan. Then the first plan is looked at
-before anybody is told of it. If it leaves orders out or delays a pin, the problem is amended, and the search
-begins again from the amended first plan.
+before anybody is told of it. If it leaves orders out, delays a pin or makes what was cancelled, that is
+amended, and the search begins again from the amended first plan.
 """
 
 import threading
@@ -12,7 +12,9 @@ from dataclasses import replace
 from typing import Protocol
 
 from batchpilot.model.check import violations
+from batchpilot.model.cost import cost, unwanted
 from batchpilot.model.problem import NoPlan, NotFound, Plan, PlanOptions, Problem
+from batchpilot.planning.assembly import assemble
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.framing.frame import Frame
 from batchpilot.planning.framing.hedge import hedged
@@ -60,7 +62,7 @@ class Framed:
         frame = Frame(problem)
         if problem.outlets:
             previous = tuple(replace(op, disposed={}) for op in problem.previous)
-            frame = Frame(replace(problem, outlets={}, previous=previous))
+            frame = Frame(replace(problem, previous=previous))
         if self._drops_pins:
             frame = unpinned(frame, impossible_pins(frame.problem, self._patience()))
         whole = rounded(frame)
@@ -88,6 +90,8 @@ class Framed:
             frame, plan = self._if_better(frame, plan, with_outlets(frame, self._problem.outlets))
         if real_gaps(plan):
             frame, plan = self._if_better(frame, plan, in_parts(frame, plan, self._patience()))
+        if unwanted(frame.problem, plan):
+            plan = self._afresh(frame.problem, plan)
         if delays(frame.problem, plan):
             plan = self._keeping_pins(frame.problem, plan)
             frame = unpinned(frame, slipped_pins(frame.problem, plan) if self._drops_pins else {})
@@ -97,7 +101,7 @@ class Framed:
         told: list[Plan] = []
 
         def tell(plan: Plan) -> None:
-            if not (told or is_final) and (plan.left_out or delays(frame.problem, plan)):
+            if not (told or is_final) and self._is_wanting(frame.problem, plan):
                 raise _Wanting(plan)
             if real := self._real(frame, plan):
                 told[:] = [real]
@@ -110,6 +114,20 @@ class Framed:
             self._real(frame, self._search(frame.problem, self._options, self._budget, tell, start_from))
             or told[0]
         )
+
+    def _is_wanting(self, problem: Problem, plan: Plan) -> bool:
+        return bool(plan.left_out or delays(problem, plan) or (problem.previous and unwanted(problem, plan)))
+
+    def _afresh(self, problem: Problem, plan: Plan) -> Plan:
+        """A first plan keeps the batches of the plan in force. One that starts from none may make less."""
+        with suppress(NoPlan):
+            found = self._first(replace(problem, previous=tuple(problem.pinned.values())))
+            found = assemble(problem, found.operations, found)
+            if not violations(problem, found):
+                return min(
+                    plan, found, key=lambda each: (len(each.left_out), cost(problem, each, self._options))
+                )
+        return plan
 
     def _real(self, frame: Frame, plan: Plan) -> Plan | None:
         real = frame.back(plan)

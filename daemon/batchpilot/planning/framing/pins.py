@@ -8,7 +8,6 @@ from batchpilot.planning.balance.causes import why_pins_fail
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.framing.frame import Frame
-from batchpilot.planning.framing.parameters import FRAMING
 
 
 def unpinned(frame: Frame, causes: dict[str, str]) -> Frame:
@@ -37,5 +36,5 @@ def slipped_pins(problem: Problem, plan: Plan) -> dict[str, str]:
     return {
         name: f"it cannot start until {format_duration(delay)} after its time"
         for name, delay in delays(problem, plan).items()
-        if delay > FRAMING.pin_slip * (problem.pinned[name].finish - problem.pinned[name].start)
+        if delay > problem.plant.pin_slip
     }

@@ -1,4 +1,7 @@
-"""A measured amount that is short of whole batches by no more than the tolerance is planned as whole."""
+"""A measured amount that is short of whole batches by no more than the tolerance is planned as whole.
+
+So is one that is a trifle over, and has no tank to stay in. Its takers then grow, or the trifle is dumped.
+"""
 
 import math
 from collections import defaultdict
@@ -11,7 +14,7 @@ from batchpilot.model.plant import Plant, share_range
 from batchpilot.model.problem import Plan, Problem, Shortfall
 from batchpilot.model.shipping import completions
 from batchpilot.model.tolerances import DUST, TOLERANCE
-from batchpilot.model.yields import near_misses, resized, scaled
+from batchpilot.model.yields import MOST_HEEL, near_misses, resized, scaled
 from batchpilot.planning.assembly import completed
 from batchpilot.planning.framing.frame import Frame
 
@@ -31,7 +34,9 @@ def rounded(frame: Frame) -> Frame | None:
         lots.append(replace(lot, quantity=lot.quantity + more) if more and fits else lot)
     committed = []
     for op in problem.committed:
-        outputs = {name: quantity + _lacking(plant, name, quantity) for name, quantity in op.outputs.items()}
+        outputs = {
+            name: q + (_lacking(plant, name, q) or -_heel(plant, name, q)) for name, q in op.outputs.items()
+        }
         committed.append(
             op if outputs == op.outputs else replace(op, outputs=outputs, targets=fitted(op.targets, outputs))
         )
@@ -73,6 +78,16 @@ def _lacking(plant: Plant, material: str, quantity: float) -> float:
             ) + DUST:
                 gaps.append(gap)
     return gap if (gap := min(gaps, default=0)) > TOLERANCE else 0
+
+
+def _heel(plant: Plant, material: str, quantity: float) -> float:
+    """Of what cannot stay where it is: a trifle beyond the full batches of a taker."""
+    heels = []
+    for task in (plant.tasks[name] for name in plant.consumers[material] if plant.storage[material] != "own"):
+        for mode in task.units.values():
+            if 0 < (full := share_range(task.inputs[material])[1] * mode.max_batch) < quantity:
+                heels.append(quantity % full)
+    return heel if TOLERANCE < (heel := min(heels, default=0)) <= MOST_HEEL * quantity else 0
 
 
 def _to_real_amounts(problem: Problem, plan: Plan) -> Plan:

@@ -21,6 +21,7 @@ from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.balance.whole_batches import fewest_operations
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.general.attempt import Builder, Built
+from batchpilot.planning.general.origin import committed_batches
 from batchpilot.planning.general.parameters import GENERAL
 from batchpilot.planning.general.style import Style
 
@@ -31,10 +32,17 @@ class FirstGroups(NamedTuple):
     style: Style
 
 
-def first_groups(problem: Problem, options: PlanOptions, budget: Budget) -> FirstGroups:
-    """Raises Impossible with a proof, NotFound without one, and InputError for too many operations."""
-    search, scope = _Search(problem, options), Scope(with_finite_batches(problem))
-    seconds = GENERAL.seconds_for_each_batch * fewest_operations(scope)
+def first_groups(
+    problem: Problem, options: PlanOptions, budget: Budget, *, until: int | None = None
+) -> FirstGroups:
+    """Raises Impossible with a proof, NotFound without one, and InputError for too many operations.
+
+    With `until` the plan ends once what is ready by then has left its units and shared tanks. It is then only
+    the beginning of a plan, and has not been checked.
+    """
+    search, scope = _Search(problem, options, until), Scope(with_finite_batches(problem))
+    batches = 5 * len(problem.committed) if until else fewest_operations(scope)
+    seconds = GENERAL.seconds_for_each_batch * batches
     if found := search.attempts(Builder(scope, search.rng), 1, budget):
         return found
     lenient = Scope(
@@ -49,6 +57,8 @@ def first_groups(problem: Problem, options: PlanOptions, budget: Budget) -> Firs
         scope = replace(scope, given_up=lenient.given_up)
     if cause := why_impossible(lenient, budget):
         raise Impossible(cause)
+    if until:
+        return search.in_rounds(scope, 2, seconds, budget)
     if not (options.partial and scope.orders):
         return search.in_rounds(scope, GENERAL.rounds, seconds, budget)
     try:
@@ -59,11 +69,11 @@ def first_groups(problem: Problem, options: PlanOptions, budget: Budget) -> Firs
 
 
 class _Search:
-    def __init__(self, problem: Problem, options: PlanOptions) -> None:
-        self.rng = Random(options.seed)
+    def __init__(self, problem: Problem, options: PlanOptions, until: int | None) -> None:
+        self.rng, self._until = Random(options.seed), until
         # A plan for an idle plant with fresh stock writes nothing off: its file could not say so.
         self.is_live = options.partial or problem.live or any(lot.made < problem.now for lot in problem.lots)
-        self._has_plan = bool(problem.previous)
+        self._has_plan, self._may_leave_out = bool(problem.previous), options.partial
         self._blamed, self._expired = Counter[str](), Counter[str]()
         self._tried = 0
 
@@ -75,27 +85,29 @@ class _Search:
             wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.uniform(0.3, 1)
             style = Style.drawn(self.rng, wildness) if self._tried else Style(self.rng)
             style.is_faithful, style.may_dispose = self._has_plan and self._tried % 3 == 0, may_dispose
+            style.until = self._until
             self._tried += 1
-            built = builder.attempt(style, budget)
+            built = builder.attempt(style, budget, builder.footholds.chosen(self.rng))
             if built or budget.over:
                 break
-        self._blamed += builder.blamed
+        self._blamed |= builder.blamed
         self._expired |= builder.placer.expired
         return built and FirstGroups(builder, built, style)
 
     def in_rounds(self, scope: Scope, rounds: int, seconds: float, budget: Budget) -> FirstGroups:
         """A whole attempt takes about so many `seconds`."""
+        builder = Builder(scope, self.rng)
         for number in range(rounds):
+            if number and committed_batches(scope.problem, self.rng) != builder.committed:
+                builder = Builder(scope, self.rng)  # what flows already has a choice of tanks
             strict = budget.part(GENERAL.seconds_before_conceding + 3 * seconds)
             may_concede = scope.under_way or (self.is_live and scope.lots)
-            if found := self.attempts(
-                Builder(scope, self.rng), GENERAL.attempts, strict if may_concede else budget
-            ):
+            if found := self.attempts(builder, GENERAL.attempts, strict if may_concede else budget):
                 return found
             for each, may_dispose in self._concessions(scope, number):
                 if found := self.attempts(Builder(each, self.rng), 2, budget, may_dispose=may_dispose):
-                    return _with_fewer_write_offs(found)
-            if budget.over:
+                    return found if self._until else _with_fewer_write_offs(found)
+            if budget.over or (self._may_leave_out and scope.orders and builder.footholds.seem_complete):
                 break
         cause = "the time ran out" if budget.over else "every attempt got stuck"
         if names := [name for name, _ in self._blamed.most_common(3)]:

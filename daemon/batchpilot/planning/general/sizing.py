@@ -17,6 +17,7 @@ from batchpilot.model.plant import share_range
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import PLACING, TOLERANCE
 from batchpilot.planning.balance.linear import Terms, scaled, value
+from batchpilot.planning.balance.piping import can_hand_over
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.general.diving import dived
 from batchpilot.planning.general.group import Batch, Flow, Giver, Group, HandOver, Unload
@@ -47,7 +48,7 @@ class _End(NamedTuple):
     turn: int
     amount: Terms
     most: float
-    is_timed: bool
+    is_timed: bool  # all of it is in the tank for a while
     overlaps_load: bool = False  # it gives while it still takes
 
 
@@ -213,6 +214,7 @@ class _Sizing(Rest):
         is_timed = bool(self.plant.unload_lag(held.placed.op.task, unit))
         for name, quantity in held.left.items():
             amount: Terms = [(chosen, quantity)]
+            self.costs[chosen] -= quantity * self._untidy_in_tank(name)  # it is no better off in the unit
             if self.plant.storage[name] == "unit":
                 kept = self._kept(name, unit, quantity)
                 self.require([(kept, 1), (chosen, quantity)], high=quantity)
@@ -231,14 +233,34 @@ class _Sizing(Rest):
         price = max(self._tidiness, self._wary.get(material, 0), self._wary.get(vessel, 0))
         return price / self.section.usual[material]
 
+    def _untidy_in_tank(self, material: str) -> float:
+        """It costs nothing unless the material ages, or is in the way. A loop has to keep some."""
+        scope, is_wary = self.scope, material in self._wary
+        counts = scope.perishes(material) or any(map(self._blocks, self.plant.tanks_of[material]))
+        if self.section.is_direct(material) or (material in scope.returns and not is_wary):
+            return 0
+        return (
+            self._untidy(material, OWN)
+            if counts and (scope.consumers[material] or self.plant.tanks_of[material])
+            else 0
+        )
+
+    def _blocks(self, place: str) -> bool:
+        """Whether it is a tank whose contents keep other batches out."""
+        tank = self.plant.tanks.get(place)
+        return bool(tank and (tank.materials[1:] or not tank.top_up))
+
     def _kept(self, material: str, unit: str, most: float) -> int:
         """What stays to be drawn down later. As a rule whole batches must be able to take it."""
-        kept, takes = self.variable(cost=self._untidy(material, unit)), self.section.takes(material)
+        price, takes = self._untidy(material, unit), self.section.takes(material)
+        kept = self.variable(cost=price / 2)
         if takes and not (self.style.may_dispose or (self._allows_scraps and self.style.is_retry)):
             least = (
                 takes[0] if self._allows_scraps else max(takes[0], GENERAL.least_kept * min(most, takes[1]))
             )
-            self.counts.append(takers := self.variable(integer=True))
+            self.counts.append(
+                takers := self.variable(cost=price * self.section.usual[material] / 2, integer=True)
+            )
             self.require([(kept, 1), (takers, -least)], low=0)
             self.require([(kept, 1), (takers, -takes[1])], high=0)
         return kept
@@ -251,6 +273,10 @@ class _Sizing(Rest):
     def _add_task(self, task: str) -> None:
         ways = [way for way in self.section.ways[task] if self._may_run(way)]
         waits = {way: self._ready(way.unit, task) for way in ways}
+        if len(ways) > GENERAL.most_ways and not self.style.is_retry:
+            ways = self._soonest(ways, waits)
+        if self.style.is_retry:
+            self.style.rng.shuffle(ways)  # it is also their order in a tank
         for way in ways:
             like = self._like(way)
             price = self._sooner_price + self._wait_price(waits[way] - min(waits.values()), like)
@@ -268,6 +294,14 @@ class _Sizing(Rest):
             self._await_unit(batch)
             self._add_ends(batch)
             self._batches.append(batch)
+
+    def _soonest(self, ways: list[Way], ready: dict[Way, float]) -> list[Way]:
+        """Of many units that are alike, a few will do."""
+        alike: dict[object, list[Way]] = defaultdict(list)
+        for way in sorted(ways, key=lambda way: (way.unit in self.held, ready[way])):
+            is_named = way.unit == self._seed.unit or self.state.uses[way.unit].fed_by or self._like(way)
+            alike[way.unit if is_named else (*way[2:], self.plant.unit(way.unit).feeds)].append(way)
+        return [way for each in alike.values() for way in each[: GENERAL.most_ways // 2]]
 
     def _may_run(self, way: Way) -> bool:
         held = self.held.get(way.unit)
@@ -350,7 +384,9 @@ class _Sizing(Rest):
             if stays is not None:
                 # While it is drawn down, all its other outputs stay too.
                 kept = (
-                    self._kept(name, key[1], most) if self.plant.storage[name] == "unit" else self.variable()
+                    self._kept(name, key[1], most)
+                    if self.plant.storage[name] == "unit"
+                    else self.variable(cost=self._untidy_in_tank(name))
                 )
                 amount = [*amount, (kept, -1)]
                 self.require([(kept, 1), (stays, -most)], high=0)
@@ -359,9 +395,9 @@ class _Sizing(Rest):
                 else:
                     self.require([*amount, (stays, most)], high=most)
             overlaps = self.plant.flows_throughout(*key) and bool(spec.load_time_on(key[1]))
-            self._givers[name].append(
-                _End(key, turn, amount, most, bool(spec.unload_time_on(key[1])), overlaps)
-            )
+            rests = self.plant.materials[name].quarantine and not self.plant.may_wait(*key)
+            is_timed = bool(rests or spec.unload_time_on(key[1]))
+            self._givers[name].append(_End(key, turn, amount, most, is_timed, overlaps))
         if stays is not None:
             self.require([*drawn_down, (stays, -1)], low=0)
 
@@ -373,28 +409,28 @@ class _Sizing(Rest):
         own = [x for x in self._batches if x.way.task == seed.task and seed.unit in ("", x.way.unit)]
         self.require([(each.number, 1) for each in own], low=1)
         wanted = self.state.wanted.get(self.section.number, {}).get(seed.task)
-        if wanted and not seed.like:
-            least = wanted.size * GENERAL.least_seed * (0.1 if self._allows_scraps else 1)
-            if not self._is_pressed():
-                self.require([(each.total, 1) for each in own], low=least)
-            share = (
-                style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
-            )
-            largest = max((each.way.most for each in own), default=0)
-            filled = min(wanted.size, max((share or 1) * wanted.size, GENERAL.least_seed * largest))
-            self.prefer_at_most(
-                [(each.total, -1) for each in own], -filled, GENERAL.small_seed_price / filled
-            )
-            for each in own if share else ():
-                self.prefer_at_most([(each.total, 1)], filled, 4 / each.way.most)
+        if not wanted or seed.like:
+            return
+        sizes = [(each.total, 1.0) for each in own]
+        small = GENERAL.least_seed * max((each.way.most for each in own), default=0)
+        least = min(wanted.size, max(small, GENERAL.least_seed * wanted.size), self._frees_at())
+        self.require(sizes, low=least * (0.1 if self._allows_scraps else 0.999))
+        share = style.rng.uniform(0.3, 1) if style.has("small batches") else float(style.has("even batches"))
+        filled = min(wanted.size, max((share or 1) * wanted.size, small))
+        self.prefer_at_most(scaled(sizes, -1), -filled, GENERAL.small_seed_price / filled)
+        for each in own if share else ():
+            self.prefer_at_most([(each.total, 1)], filled, 4 / each.way.most)
 
-    def _is_pressed(self) -> bool:
-        """Whether the seed would empty a unit or take what has been trouble, which is worth any batch."""
-        return any(
-            any(name in held.left for held in self.held.values())
-            or (name in self._wary and self.stock[name] > TOLERANCE)
-            for name in self.plant.tasks[self._seed.task].inputs
-        )
+    def _frees_at(self) -> float:
+        """The size at which the seed frees a vessel or takes what has been trouble, however small that is."""
+        sizes = [math.inf]
+        for name, share in self.plant.tasks[self._seed.task].inputs.items():
+            amounts = [held.left[name] for held in self.held.values() if name in held.left]
+            for place in self.places(name):
+                if name in self._wary or self._blocks(place):
+                    amounts.append(self.state.level(name, place))
+            sizes += [each / (share_range(share)[1] or 1) for each in amounts if each > TOLERANCE]
+        return min(sizes)
 
     def _route(self, name: str, end: _End, *, gives: bool, cost: float = 0) -> _Route:
         variable = self.variable(cost=cost / end.most if end.most else 0)
@@ -431,20 +467,16 @@ class _Sizing(Rest):
                     self.require([(self._batches[end.turn].number, 1) for end in rivals], high=1)
 
     def _can_hand_over(self, name: str, giver: Giver, taker: Giver) -> bool:
-        plant, (task, unit), (next_task, next_unit) = self.plant, giver, taker
+        (task, unit), target = giver, taker[1]
         if not task:
             op = self.held[unit].placed.op
-            task, use = op.task, self.state.uses[next_unit]
-            if self.plant.flows_throughout(op.task, op.unit) and unit != next_unit:
-                return (
-                    next_unit in op.into[name]
-                    if op.into.get(name)
-                    else use.is_untouched and plant.can_pass(name, unit, next_unit)
-                )
-        if unit != next_unit:
-            return plant.can_pass(name, unit, next_unit)
-        is_no_swap = plant.allow_swaps or plant.stays_in_unit(task, next_task)
-        return is_no_swap and not (plant.changeover(unit, task, next_task) or plant.unload_lag(task, unit))
+            task = op.task
+            if self.plant.flows_throughout(task, unit) and unit != target:
+                if name in op.into:
+                    return target in op.into[name]
+                if not self.state.uses[target].is_untouched:
+                    return False
+        return can_hand_over(self.plant, name, (task, unit), taker)
 
     def _add_tank(self, tank: str) -> None:
         """Its present stay, and one more that the group may begin."""
@@ -527,17 +559,22 @@ class _Sizing(Rest):
             self.require([*drawn, *scaled(pool.ousted_by, -pool.level)], low=0)
             for end, amount in pool.fills:
                 self.require([*amount, *scaled(pool.ousted_by, end.most)], high=end.most)
-        if pool.place or (self.scope.perishes(name) and not is_product):
-            for variable, weight in change:
-                self.costs[variable] += weight * self._untidy(name, pool.place)
-        if pool.level > TOLERANCE and (price := self._wary.get(name) or self._wary.get(pool.place)):
+        price = self._untidy(name, pool.place) if pool.place in self._wary else self._untidy_in_tank(name)
+        for variable, weight in change if price else ():
+            self.costs[variable] += weight * price
+        if pool.level > TOLERANCE and (price := self._wary.get(name) or self._wary.get(pool.place, 0)):
+            self.prefer_at_most(self._change(pool, -math.inf, math.inf), -pool.level, price / pool.level)
             for variable, weight in (term for route in pool.fills for term in route.amount):
                 self.costs[variable] += weight * price / self.section.usual[name]  # it would wait for these
         if pool.capacity == math.inf:
             return
         room = max(0, pool.capacity - pool.level)
         self.require(change, high=room)
-        can_net = pool.capacity < self.section.usual[name] or self._nets
+        can_net = (
+            pool.capacity
+            < max((route.end.most for route in (*pool.fills, *pool.draws) if route.end.key[0]), default=0)
+            or self._nets
+        )
         can_net = can_net and not all(end.is_timed for end, _ in pool.draws)
         for end, amount in pool.fills:
             if end.is_timed and pool.capacity:
