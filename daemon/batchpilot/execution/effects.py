@@ -24,7 +24,7 @@ class PlanRequest:
     problem: Problem
     options: PlanOptions
     start_from: Plan | None = None  # the plan in force, unless it is `handed_back`
-    handed_back: bool = False  # it is a better one, to be examined and sent first
+    handed_back: bool = False  # it is a better one, to be fitted to the problem and sent first
     min_gain: int = 0  # ms; a plan that gains no more is not taken, and need not be sent
 
 

@@ -1,38 +1,27 @@
 """Taking a plan from the planner, for a plant that has moved on since it was asked.
 
-While no stock has moved and nothing new is committed, the plan's own links still hold, and it needs only
-the facts since. Otherwise what is left of it is fitted to the books, checked and linked anew. That is the
-costly part, so a plan is compared first, and a long one goes back to the planner for it.
+If stock has moved or more is committed, what is left of the plan must be fitted to the books, checked and
+linked anew. That is the costly part. So a plan is compared first, and a long one goes back to the planner
+for it, unless it is a repair.
 """
 
-from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.context import Context
 from batchpilot.execution.prediction.changes import between_plans
-from batchpilot.execution.prediction.plan import PlanInForce, highest_numbers, number_of
+from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.prediction.progress import Progress
-from batchpilot.execution.replanning.comparison import Merit
+from batchpilot.execution.replanning.candidate import Candidate
+from batchpilot.execution.replanning.comparison import is_long
 from batchpilot.execution.replanning.examination import Findings, findings
-from batchpilot.execution.replanning.problem import Unfit, made_to_fit, progress_of, relinked, rest_of
+from batchpilot.execution.replanning.problem import Unfit
 from batchpilot.execution.replanning.replanner import Replanner
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
 from batchpilot.model.operations import Operation
-from batchpilot.model.problem import Plan, Problem, Shortfall
-from batchpilot.model.tolerances import BOOKED, DUST
-
-_MOST_RELINKED = 1000  # operations of a better plan; events would wait too long for more
-
-
-@dataclass
-class _Rest:
-    """What is left of a plan, for the plant as it is now."""
-
-    problem: Problem
-    plan: Plan
-    waived: dict[str, float] = field(default_factory=dict)  # by how much orders would be let be short
+from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.tolerances import BOOKED
 
 
 @dataclass
@@ -45,27 +34,21 @@ class Adoption:
     replanner: Replanner
 
     def arrived(self, search: OpenRequest, plan: Plan, final: bool) -> None:
-        if (found := findings(search.problem, plan)).fault:
+        if (found := findings(search.problem, plan, search.options)).fault:
             self.failed(f"its plan breaks a rule: {found.fault}")
             return
         repairs, moved = self.requests.repair is not None, search.moves != self.context.moves
         self.predictor.current.update()
-        before = self.predictor.unreleased()
         try:
-            progress, waived = self._with_facts(search, found, before), dict[str, float]()
-            holds = not (moved or self._trifles(plan))
-            if not (repairs and holds):
-                rest = self._rest(progress, fitted=not holds)
-                if not (repairs or self._is_better(search, rest)):
-                    if final:
-                        self.requests.ended()
-                    return
-                if moved and not (repairs or rest.waived) and len(plan.operations) > _MOST_RELINKED:
-                    self.replanner.hand_back(search, rest.problem, rest.plan)
-                    return
-                if not holds:
-                    progress, waived = relinked(self.books, rest.problem, rest.plan), rest.waived
-            self._require_pins(progress)
+            candidate = Candidate(self.replanner, search, found)
+            if not (repairs or search.handed_back or candidate.is_better()):
+                if final:
+                    self.requests.ended()
+                return
+            if moved and not repairs and is_long(plan):
+                self.replanner.hand_back(search, candidate.prediction)
+                return
+            progress, waived = candidate.checked()
         except Unfit:
             if moved and not repairs:
                 self.replanner.carry_on(search)
@@ -78,8 +61,10 @@ class Adoption:
         )
         bound = plan.lower_bound if untouched else None if repairs else self.plan.lower_bound
         self.books.orders.waive(waived)
-        self.adopt(progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound, before)
-        self.requests.adopted()
+        self.adopt(
+            progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound, candidate.before
+        )
+        self.requests.adopted(found.merit)
         if final:
             self.requests.ended()
 
@@ -87,6 +72,9 @@ class Adoption:
         if self.requests.repair:
             text = f"No new plan: {cause}. Work that is safe goes on; trying again."
             self.context.alert("planning_failed", "", text)
+        elif (search := self.requests.search) and search.handed_back:
+            self.replanner.carry_on(search)
+            return
         self.requests.ended()
 
     def rebase(self, request: OpenRequest, plan: Plan) -> tuple[Progress, Problem, Plan, dict[str, float]]:
@@ -94,12 +82,8 @@ class Adoption:
 
         Also gives by how much orders would be let be short.
         """
-        progress = self._with_facts(request, Findings(plan, None), self.predictor.unreleased())
-        holds = request.moves == self.context.moves and not self._trifles(plan)
-        rest = self._rest(progress, fitted=not holds)
-        progress = progress if holds else relinked(self.books, rest.problem, rest.plan)
-        self._require_pins(progress)
-        return progress, rest.problem, rest.plan, rest.waived
+        candidate = Candidate(self.replanner, request, Findings(plan, None))
+        return candidate.checked()[0], *candidate.rest
 
     def adopt(
         self,
@@ -127,77 +111,3 @@ class Adoption:
         self.replanner.mark_looked()
         shift = self.predictor.current.end() - old_end
         self.context.note(reason, between_plans(self.context, before, self.predictor.unreleased(), shift))
-
-    def _with_facts(self, request: OpenRequest, found: Findings, before: tuple[Operation, ...]) -> Progress:
-        plan = self._renamed(request, found.plan, before)
-        is_same = plan is found.plan and request.problem.plant is self.context.plant
-        return progress_of(self.books, request.problem, plan, found.steps if is_same else None)
-
-    def _trifles(self, plan: Plan) -> list[Shortfall]:
-        """The parts of orders that it leaves out, and that they may be short by."""
-        allowed = self.books.orders.allowances() if plan.left_out else {}
-        parts = (gap for gap in plan.left_out if gap.order in allowed)
-        return [gap for gap in parts if gap.quantity and gap.quantity <= allowed[gap.order] + DUST]
-
-    def _rest(self, progress: Progress, *, fitted: bool) -> _Rest:
-        (prediction := self.predictor.of(progress)).update()
-        rest = rest_of(prediction, current := self.replanner.problem())
-        if not fitted:
-            return _Rest(current, rest)
-        trifles = self._trifles(rest)
-        rest = replace(rest, left_out=tuple(gap for gap in rest.left_out if gap not in trifles))
-        return _Rest(*made_to_fit(prediction, current, rest))
-
-    def _require_pins(self, progress: Progress) -> None:
-        dropped = self.plan.pins.keys() - progress.steps.operations.keys()
-        if missing := dropped - progress.baseline.plan.unpinned.keys():
-            raise Unfit(f"it drops {min(missing)}, which is pinned")
-
-    def _renamed(self, request: OpenRequest, plan: Plan, before: tuple[Operation, ...]) -> Plan:
-        """Batches released since take the place of their likes, and no id is given out twice."""
-        batches, used = self.books.batches, self.plan.numbers_used
-        committed = {op.id for op in request.problem.committed}
-        waiting = sorted((op for op in plan.operations if op.id not in committed), key=lambda op: op.start)
-        names = {name: name for name in committed}
-        begun = {op.id: op for op in request.released if op.id in batches.open or op.id in batches.ended}
-        for real in begun.values():
-            likes = [op for op in waiting if op.task == real.task and op.id not in names and not op.pinned]
-            own = [op for op in waiting if op.id == real.id and op.pinned]
-            if like := next(iter(own or [op for op in likes if op.unit == real.unit] or likes), None):
-                names[like.id] = real.id
-
-        known = [*before, *request.problem.previous]
-        free = {op.id: op.task for op in known if op.id not in begun}
-        # A lapsed start may have been made, and its report must not be taken for another batch's.
-        for name in batches.lapsed.keys() & free.keys() - self.plan.pins.keys():
-            old = batches.lapsed[name].op
-            if name in names or (name, old.unit, old.inputs) not in (
-                (o.id, o.unit, o.inputs) for o in waiting
-            ):
-                del free[name]
-        for op in waiting:
-            if op.id not in names and (number_of(op) > used.get(op.task, 0) or free.get(op.id) == op.task):
-                names[op.id] = op.id
-        spare, taken = defaultdict(list), set(names.values())
-        for name, task in reversed(free.items()):
-            if name not in taken and name not in self.plan.pins:
-                spare[task].append(name)
-        numbers = highest_numbers(used, waiting)
-        for op in waiting:
-            if op.id not in names and spare[op.task]:
-                names[op.id] = spare[op.task].pop()
-            elif op.id not in names:
-                numbers[op.task] += 1
-                names[op.id] = f"{op.task}-{numbers[op.task]}"
-        if all(old == new for old, new in names.items()):
-            return plan
-        operations = (op if names[op.id] == op.id else replace(op, id=names[op.id]) for op in plan.operations)
-        return replace(plan, operations=tuple(operations))
-
-    def _is_better(self, search: OpenRequest, rest: _Rest) -> bool:
-        if rest.plan.unpinned.keys() & self.plan.pins.keys():
-            return False
-        in_force = rest_of(self.predictor.current, rest.problem)
-        problem = replace(rest.problem, previous=self.replanner.before(search))
-        old, new = (Merit.of(problem, plan, search.options) for plan in (in_force, rest.plan))
-        return new.beats(old, self.context.span(self.context.policy.min_gain))

@@ -6,9 +6,10 @@ does it again, with the same result.
 
 from dataclasses import dataclass, replace
 
-from batchpilot.model.check import violations
+from batchpilot.execution.replanning.comparison import Merit, is_long
+from batchpilot.model.check import has_passed, violations
 from batchpilot.model.plant import Plant
-from batchpilot.model.problem import Plan, Problem
+from batchpilot.model.problem import Plan, PlanOptions, Problem
 from batchpilot.model.shipping import shipments
 from batchpilot.network.steps import Deadlock, Steps
 
@@ -17,6 +18,7 @@ from batchpilot.network.steps import Deadlock, Steps
 class Findings:
     plan: Plan  # with its shipments
     fault: str | None  # a rule that it breaks
+    merit: Merit | None = None  # of a long plan
     steps: Steps | None = None  # by the durations of the problem's plant
 
 
@@ -26,8 +28,8 @@ class ExaminedPlan(Plan):
     findings: Findings
 
 
-def examined(problem: Problem, plan: Plan) -> ExaminedPlan:
-    found = findings(problem, plan)
+def examined(problem: Problem, plan: Plan, options: PlanOptions) -> ExaminedPlan:
+    found = findings(problem, plan, options)
     try:
         if not found.fault:
             found = replace(found, steps=Steps(problem, found.plan, _durations(problem.plant, plan)))
@@ -37,12 +39,13 @@ def examined(problem: Problem, plan: Plan) -> ExaminedPlan:
     return carrier
 
 
-def findings(problem: Problem, plan: Plan) -> Findings:
+def findings(problem: Problem, plan: Plan, options: PlanOptions) -> Findings:
     if isinstance(plan, ExaminedPlan):
         return plan.findings
-    if broken := violations(problem, plan, executed=True):
+    if not has_passed(problem, plan) and (broken := violations(problem, plan, executed=True)):
         return Findings(plan, broken[0])
-    return Findings(plan if plan.shipments else replace(plan, shipments=shipments(problem, plan)), None)
+    plan = plan if plan.shipments else replace(plan, shipments=shipments(problem, plan))
+    return Findings(plan, None, Merit.of(problem, plan, options) if is_long(plan) else None)
 
 
 def _durations(plant: Plant, plan: Plan) -> dict[str, int]:

@@ -107,6 +107,15 @@ def _committed(batch: Batch, now: int) -> Operation:
 
 def rest_of(prediction: Prediction, current: Problem) -> Plan:
     """What is left of a plan, at its predicted times, as a plan for the `current` problem."""
+    return with_shipments(current, batches_left(prediction, current))
+
+
+def with_shipments(problem: Problem, plan: Plan) -> Plan:
+    return replace(plan, shipments=shipments(problem, plan))
+
+
+def batches_left(prediction: Prediction, current: Problem) -> Plan:
+    """The rest of a plan, but for its shipments."""
     progress, operations = prediction.progress, list(prediction.planned())
     for op in current.committed:
         own = progress.steps.operations.get(op.id)
@@ -123,13 +132,12 @@ def rest_of(prediction: Prediction, current: Problem) -> Plan:
         {o.id for o in current.orders},
         progress.baseline.plan,
     )
-    rest = Plan(
+    return Plan(
         operations=tuple(sorted(operations, key=lambda op: (op.start, op.unit))),
         written_off=tuple(name for name in old.written_off if name in lots),
         left_out=tuple(gap for gap in old.left_out if gap.order in orders),
         unpinned=old.unpinned,
     )
-    return replace(rest, shipments=shipments(current, rest))
 
 
 def made_to_fit(
@@ -145,7 +153,7 @@ def made_to_fit(
         if waived
         else current
     )
-    return current, replace(rest, shipments=shipments(current, rest)), waived
+    return current, with_shipments(current, rest), waived
 
 
 def relinked(books: Books, current: Problem, rest: Plan) -> Progress:

@@ -6,9 +6,16 @@ from batchpilot.execution.books.books import Books
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import REPLANNING
 from batchpilot.execution.prediction.plan import PlanInForce
-from batchpilot.execution.prediction.predictor import Predictor
+from batchpilot.execution.prediction.predictor import Prediction, Predictor
 from batchpilot.execution.prediction.progress import Progress
-from batchpilot.execution.replanning.problem import Unfit, made_to_fit, problem_now, relinked, rest_of
+from batchpilot.execution.replanning.problem import (
+    Unfit,
+    batches_left,
+    made_to_fit,
+    problem_now,
+    relinked,
+    rest_of,
+)
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, PlanOptions, Problem
@@ -79,15 +86,15 @@ class Replanner:
         else:
             self.requests.ended()
 
-    def hand_back(self, search: OpenRequest, current: Problem, better: Plan) -> None:
-        """Has the planner check and link a plan for the plant as it is now, and search on from there."""
+    def hand_back(self, search: OpenRequest, better: Prediction) -> None:
+        """Has the planner fit a plan to the plant as it is now, check and link it, and search on from it."""
         if search.options.time_limit == 0:
             self.requests.ended()  # the plant moves faster than that, and the plan in force serves
             return
         seconds = max(0, search.until - self.context.now) / 1000
         options = replace(search.options, time_limit=seconds, work_limit=None)
-        problem = replace(current, previous=self.before(search))
-        self.requests.ask(search.reason, problem, options, better, handed_back=True)
+        problem = self.problem(self.before(search))
+        self.requests.ask(search.reason, problem, options, batches_left(better, problem), handed_back=True)
 
     def before(self, search: OpenRequest) -> tuple[Operation, ...]:
         """Changes are counted from the plan in force when the search began, less what is released."""

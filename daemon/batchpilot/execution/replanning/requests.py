@@ -15,6 +15,7 @@ from typing import Literal
 from batchpilot.execution.context import Part
 from batchpilot.execution.effects import PlanRequest, Purpose
 from batchpilot.execution.parameters import KEPT, REPLANNING
+from batchpilot.execution.replanning.comparison import Merit, is_long
 from batchpilot.model.commands import Command
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, PlanOptions, Problem, Strategy
@@ -48,6 +49,8 @@ class OpenRequest:
     until: int  # when its time is up
     released: list[Operation] = field(default_factory=list)  # since it was made
     command: Command | None = None  # that a trial answers
+    to_beat: Merit | None = None  # of the plan in force, for this problem; only if that plan is long
+    handed_back: bool = False  # it starts from a plan that was found better, and is not yet taken
 
 
 @dataclass(slots=True, kw_only=True)
@@ -127,9 +130,13 @@ class Requests(Part):
             self.repair.ask_at = None
         purpose: Purpose = "repair" if self.repair else "improve"
         self.search = self._send(purpose, reason, problem, options, start_from, handed_back)
+        if start_from and is_long(start_from) and not handed_back:
+            self.search.to_beat = Merit.of(problem, start_from, options)
 
-    def adopted(self) -> None:
+    def adopted(self, merit: Merit | None = None) -> None:
         self._go("adopted")
+        assert self.search
+        self.search.to_beat, self.search.handed_back = merit, False
 
     def ended(self, *, outrun: bool = False) -> None:
         """The search is over. With `outrun`, the plant moved on while the planner worked."""
@@ -219,4 +226,5 @@ class Requests(Part):
             options=options,
             moves=context.moves,
             until=until,
+            handed_back=handed_back,
         )

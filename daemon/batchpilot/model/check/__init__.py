@@ -1,5 +1,6 @@
 """The feasibility check: every rule that a plan must keep, one function each."""
 
+from collections import deque
 from dataclasses import replace
 
 from batchpilot.model.check import batches, stock, vessels
@@ -10,7 +11,19 @@ from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.shipping import shipments
 from batchpilot.model.stays import stays
 
-__all__ = ["swaps", "violations"]
+__all__ = ["has_passed", "swaps", "violations"]
+
+_PASSED: deque[tuple[Problem, Plan]] = deque(maxlen=3)  # the latest to keep every rule of a plan
+
+
+def has_passed(problem: Problem, plan: Plan) -> bool:
+    """Whether these very batches have just been checked for this very problem, and broke no rule."""
+    return any(
+        asked is problem
+        and passed.operations is plan.operations
+        and replace(passed, lower_bound=plan.lower_bound) == plan
+        for asked, passed in tuple(_PASSED)
+    )
 
 
 def violations(problem: Problem, plan: Plan, *, executed: bool = False) -> list[str]:
@@ -19,6 +32,13 @@ def violations(problem: Problem, plan: Plan, *, executed: bool = False) -> list[
     With `executed` the operations are a record of what happened: any durations, waits, yields, ages
     and overtime are allowed, and `problem` is the plant as it was at the origin.
     """
+    found = _violations(problem, plan, executed)
+    if not (found or executed):
+        _PASSED.append((problem, plan))
+    return found
+
+
+def _violations(problem: Problem, plan: Plan, executed: bool) -> list[str]:
     if found := list(batches.legible(problem, plan)):
         return found
     if problem.plant.is_routed:

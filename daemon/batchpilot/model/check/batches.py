@@ -25,13 +25,14 @@ def legible(problem: Problem, plan: Plan) -> Iterator[str]:
             yield f"{op.id}: {unknown('task', op.task, plant.tasks)}"
         elif op.unit not in plant.tasks[op.task].units and op.id not in committed:
             yield f"{op.id}: {op.unit} cannot run {op.task}"
-        amounts = (op.inputs, op.outputs, *op.sources.values(), *op.targets.values())
-        if not math.isfinite(op.size + sum(sum(side.values()) for side in amounts)):
+        parts = [q for side in (*op.sources.values(), *op.targets.values()) for q in side.values()]
+        if not math.isfinite(op.size + sum(op.inputs.values()) + sum(op.outputs.values()) + sum(parts)):
             yield f"{op.id}: an amount is not a finite number"
-        elif any(part < 0 for side in amounts[2:] for part in side.values()):
+        elif parts and min(parts) < 0:
             yield f"{op.id}: a route carries less than nothing"
-        for material in (op.inputs.keys() | op.outputs.keys()) - plant.materials.keys():
-            yield f"{op.id}: {unknown('material', material, plant.materials)}"
+        for material in op.inputs | op.outputs:
+            if material not in plant.materials:
+                yield f"{op.id}: {unknown('material', material, plant.materials)}"
 
 
 def recipe(problem: Problem, op: Operation, executed: bool) -> Iterator[str]:

@@ -9,8 +9,9 @@ from batchpilot.execution.effects import PlanRequest
 from batchpilot.execution.messages import PlanArrived, PlanFailed
 from batchpilot.execution.replanning.comparison import Merit
 from batchpilot.execution.replanning.examination import examined
-from batchpilot.execution.replanning.problem import misfit
+from batchpilot.execution.replanning.problem import misfit, with_shipments
 from batchpilot.model.problem import Impossible, NoPlan, Plan
+from batchpilot.model.yields import resized
 from batchpilot.planning.solve import solve
 from batchpilot.service.workers.answers import written
 
@@ -29,7 +30,7 @@ def warm_up() -> None:
 def run(
     request: PlanRequest, report: Callable[[PlanArrived], None], stop: threading.Event
 ) -> PlanArrived | PlanFailed:
-    gains = _Gains(request, stop)
+    gains, start_from = _Gains(request, stop), request.start_from
 
     def send(plan: Plan) -> bool:
         if answer := gains.answer(plan, final=False):
@@ -37,23 +38,45 @@ def run(
         return answer is not None
 
     throttle = _Throttle(send)
-    if request.handed_back and request.start_from and not misfit(request.problem, request.start_from):
-        throttle.offer(request.start_from)
+    if request.handed_back and start_from:
+        start_from = with_shipments(request.problem, resized(request.problem, start_from))
+        if cause := misfit(request.problem, start_from):
+            return PlanFailed(request=request.number, cause=cause)
+        throttle.offer(start_from)
     try:
         plan = solve(
             request.problem,
             request.options,
             on_plan=None if request.purpose == "trial" else throttle.offer,
-            stop=stop,
-            start_from=request.start_from,
+            stop=_Unwinding(stop),
+            start_from=start_from,
         )
     except NoPlan as error:
         return PlanFailed(request=request.number, cause=str(error), impossible=isinstance(error, Impossible))
+    except _Superseded:
+        return PlanFailed(request=request.number, cause="another request has taken its place")
     finally:
         throttle.close()
     if request.purpose == "trial":
         return PlanArrived(request=request.number, plan=plan)
     return gains.answer(plan, final=True) or PlanFailed(request=request.number, cause="no plan is better")
+
+
+class _Superseded(Exception):
+    """Nobody waits for the search any more."""
+
+
+class _Unwinding(threading.Event):
+    """Ends the search in this thread without its finishing touches, which would slow down the next one."""
+
+    def __init__(self, stop: threading.Event) -> None:
+        super().__init__()
+        self._stop, self._thread = stop, threading.get_ident()
+
+    def is_set(self) -> bool:
+        if self._stop.is_set() and threading.get_ident() == self._thread:
+            raise _Superseded
+        return self._stop.is_set()
 
 
 class _Gains:
@@ -75,7 +98,8 @@ class _Gains:
                 return None
             self._merit = merit
         self._known = plan
-        return written(PlanArrived(request=request.number, plan=examined(request.problem, plan), final=final))
+        plan = examined(request.problem, plan, request.options)
+        return written(PlanArrived(request=request.number, plan=plan, final=final))
 
 
 class _Throttle:
