@@ -52,7 +52,8 @@ def tune_interpreter() -> None:
     # A full collection would otherwise walk every loaded module, in the middle of an event.
     gc.freeze()
     # Each revision makes an object or two for every operation, and none of them is part of a cycle.
-    gc.set_threshold(50_000)
+    # Survivors are moved on at every other collection, or those of a long plan would be walked in one go.
+    gc.set_threshold(50_000, 0, 50)
 
 
 def _serve_page(site: Site, daemon: Daemon, latest: LatestOverview, stack: ExitStack) -> None:

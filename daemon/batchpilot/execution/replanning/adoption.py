@@ -19,7 +19,6 @@ from batchpilot.execution.replanning.examination import Findings, findings
 from batchpilot.execution.replanning.problem import Unfit
 from batchpilot.execution.replanning.replanner import Replanner
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
-from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.tolerances import BOOKED
 
@@ -38,7 +37,8 @@ class Adoption:
             self.failed(f"its plan breaks a rule: {found.fault}")
             return
         repairs, moved = self.requests.repair is not None, search.moves != self.context.moves
-        self.predictor.current.update()
+        if not repairs:
+            self.predictor.current.update()
         try:
             candidate = Candidate(self.replanner, search, found)
             if not (repairs or search.handed_back or candidate.is_better()):
@@ -61,9 +61,7 @@ class Adoption:
         )
         bound = plan.lower_bound if untouched else None if repairs else self.plan.lower_bound
         self.books.orders.waive(waived)
-        self.adopt(
-            progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound, candidate.before
-        )
+        self.adopt(progress, f"{'new' if repairs else 'better'} plan: {search.reason}", bound)
         self.requests.adopted(found.merit)
         if final:
             self.requests.ended()
@@ -85,19 +83,11 @@ class Adoption:
         candidate = Candidate(self.replanner, request, Findings(plan, None))
         return candidate.checked()[0], *candidate.rest
 
-    def adopt(
-        self,
-        progress: Progress,
-        reason: str,
-        lower_bound: int | None,
-        before: tuple[Operation, ...] | None = None,
-    ) -> None:
-        """`before` is what the plan in force has not released, if that is at hand."""
+    def adopt(self, progress: Progress, reason: str, lower_bound: int | None) -> None:
         books, plan = self.books, progress.baseline.plan
         for name in plan.unpinned.keys() & self.plan.pins.keys():
             self.plan.unpin(name, plan.unpinned[name])
-        before = self.predictor.unreleased() if before is None else before
-        old_end = self.predictor.current.end()
+        before, old_end = self.predictor.unreleased(), self.predictor.current.end()
         for op in plan.operations:
             batch = books.batches.open.get(op.id)
             for name, quantity in op.disposed.items():

@@ -31,8 +31,7 @@ class Candidate:
         """Raises Unfit."""
         self._replanner, self._request, self._found = replanner, request, found
         self._books, self._in_force, context = replanner.books, replanner.plan, replanner.context
-        self.before = replanner.predictor.unreleased()
-        plan = renamed(found.plan, request, self._books.batches, self._in_force, self.before)
+        plan = renamed(found.plan, request, self._books.batches, self._in_force)
         has_steps = plan is found.plan and request.problem.plant is context.plant
         self._progress = progress_of(self._books, request.problem, plan, found.steps if has_steps else None)
         # While no stock has moved and nothing new is committed, the plan's own links still hold.
@@ -86,7 +85,6 @@ class Candidate:
         return [gap for gap in parts if gap.quantity and gap.quantity <= allowed[gap.order] + DUST]
 
     def _retimed(self, merit: Merit, prediction: Prediction) -> Merit:
-        problem = self._request.problem
-        still_open = (order.id for order in problem.orders if order.id in self._books.orders.open)
+        problem, still_open = self._request.problem, self._books.orders.open
         completed = {name: time for name in still_open if (time := prediction.completion(name)) is not None}
         return merit.retimed(problem, completed, prediction.end())

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from operator import itemgetter
 
 from batchpilot.execution.books.batches import BatchBook
 from batchpilot.execution.prediction.plan import PlanInForce, highest_numbers, number_of
@@ -10,12 +11,10 @@ from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan
 
 
-def renamed(
-    plan: Plan, request: OpenRequest, batches: BatchBook, in_force: PlanInForce, before: tuple[Operation, ...]
-) -> Plan:
+def renamed(plan: Plan, request: OpenRequest, batches: BatchBook, in_force: PlanInForce) -> Plan:
     """Batches released since take the place of their likes, and no id is given out twice.
 
-    `before` is what the plan in force has not released. If no id changes, the plan itself is returned.
+    If no id changes, the plan itself is returned.
     """
     used = in_force.numbers_used
     committed = {op.id for op in request.problem.committed}
@@ -28,7 +27,7 @@ def renamed(
         if like := next(iter(own or [op for op in likes if op.unit == real.unit] or likes), None):
             names[like.id] = real.id
 
-    known = [*before, *request.problem.previous]
+    known = [*_unreleased(in_force, batches), *request.problem.previous]
     free = {op.id: op.task for op in known if op.id not in begun}
     # A lapsed start may have been made, and its report must not be taken for another batch's.
     for name in batches.lapsed.keys() & free.keys() - in_force.pins.keys():
@@ -53,3 +52,12 @@ def renamed(
         return plan
     operations = (op if names[op.id] == op.id else replace(op, id=names[op.id]) for op in plan.operations)
     return replace(plan, operations=tuple(operations))
+
+
+def _unreleased(in_force: PlanInForce, batches: BatchBook) -> list[Operation]:
+    """In the order of their predicted starts, but with the plan's own times, which are much cheaper."""
+    progress = in_force.progress
+    queued = (each for queue in progress.queues.values() for each in queue if each.op.id not in batches.open)
+    starts = [(op.start, op) for op in in_force.withdrawn.values()]
+    starts += [(progress.times[each.start], each.op) for each in queued if each.start is not None]
+    return [op for _, op in sorted(starts, key=itemgetter(0))]

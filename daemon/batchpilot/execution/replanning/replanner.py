@@ -70,10 +70,10 @@ class Replanner:
             if may_search and self._has_drifted(end, done, bool(turned_late)):
                 requests.wish_better("the plant has drifted from the plan")
         if (repair := requests.repair) and repair.ask_at is not None and repair.ask_at <= self.context.now:
-            self._waive_crumbs()
+            problem = self._without_crumbs(self.problem(self.predictor.unreleased()))
             # Another seed gives another search, where the last found nothing.
             options = replace(policy.plan_options(), seed=policy.seed + repair.attempts)
-            requests.ask(repair.reason, self.problem(self.predictor.unreleased()), options)
+            requests.ask(repair.reason, problem, options)
         elif requests.wish:
             reason, strategy = requests.wish
             self._improve(reason, self.predictor.unreleased(), policy.plan_options(strategy))
@@ -119,9 +119,9 @@ class Replanner:
             prediction.update()
         self.requests.ask(reason, problem, options, None if rest.left_out else rest)
 
-    def _waive_crumbs(self) -> None:
+    def _without_crumbs(self, problem: Problem) -> Problem:
         """No batch is planned for the last trifle of an order whose goods have been made."""
-        problem, orders = self.problem(), self.books.orders
+        orders = self.books.orders
         made = {name for op in problem.committed for name in op.outputs}
         made |= {lot.material for lots in self.books.stock.lots.values() for lot in lots if lot.maker}
         allowed = {
@@ -130,7 +130,10 @@ class Replanner:
             if orders[name].shipped or orders[name].order.material in made
         }
         begun = Plan(operations=problem.committed)
-        orders.waive(near_misses(problem, begun, allowed, {}) if allowed else {})
+        if not (allowed and (crumbs := near_misses(problem, begun, allowed, {}))):
+            return problem
+        orders.waive(crumbs)
+        return replace(problem, orders=orders.unfilled())
 
     def _drop_pins_that_slip(self) -> None:
         """The search for a plan that keeps them is over."""

@@ -100,7 +100,7 @@ def main(module: str, niceness: str, parent: str) -> None:
         work = import_module(module)
         # Plans are many small objects in no cycle, and collecting as often as usual takes much of the time.
         gc.freeze()
-        gc.set_threshold(50_000)
+        gc.set_threshold(500_000, 1, 3)
         _give_way(int(niceness))
         with suppress(EOFError, pickle.UnpicklingError):
             jobs.serve(work.run, getattr(work, "warm_up", None))
