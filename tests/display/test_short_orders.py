@@ -3,9 +3,10 @@
 from playwright.sync_api import expect
 
 from batchpilot.display.levels import movements_around
-from batchpilot.display.orders import order_flags
+from batchpilot.display.orders import awaits_plan, order_flags
+from batchpilot.display.replans import ReplanFinder
 from batchpilot.model.operations import Shipment
-from batchpilot.model.schedule import OrderView
+from batchpilot.model.schedule import Changes, OrderView
 from tests.display.browser import point_at, sign_in
 from tests.display.stage import HOUR, TOKEN, Stage, batch, dairy, now
 
@@ -22,6 +23,18 @@ def test_a_part_that_is_planned_is_not_called_unplanned():
     assert [order_flags(order) for order in ORDERS] == [["5 SHORT"], ["NOT PLANNED"], ["2 SHORT"], []]
 
 
+def test_a_standing_shortage_is_no_replanning_and_hides_no_later_change_of_plan():
+    stage = Stage(dairy())
+    for reason in ("feed is short", "drift", "rush order", "drift", "drift"):
+        changes = Changes(replanned=reason != "drift")
+        stage.publish([], reason=reason, replanning=True, orders=ORDERS, changes=changes)
+    replan = ReplanFinder(stage).latest()
+    assert (replan.first.reason, replan.last.reason, replan.previous) == ("rush order", "rush order", 3)
+    assert not awaits_plan(stage.revision(6))
+    stage.publish([], replanning=True, orders=[*ORDERS, ORDERS[1].model_copy(update={"cause": None})])
+    assert awaits_plan(stage.revision(7))
+
+
 def test_what_has_shipped_of_a_short_order_is_past():
     order = OrderView(id="A", material="milk", quantity=20, shipped=6, short=10)
     parts = [
@@ -34,7 +47,7 @@ def test_what_has_shipped_of_a_short_order_is_past():
 
 
 def test_a_planner_sees_what_an_order_is_short_of_and_closes_it(page, served):
-    stage = Stage(dairy(), orders=ORDERS)
+    stage = Stage(dairy(), orders=ORDERS, replanning=True)
     page.goto(served(stage).url)
     expect(page.locator(".flags .badge")).to_have_text(["✕ 1 order not planned", "▲ 1 order short"])
     expect(page.locator("tr", has_text="part")).to_contain_text(f"5 short {CAUSE}")

@@ -130,12 +130,14 @@ def latest_snapshot(archive: "Archive", db: Path) -> "Snapshot":
 
 
 def _show(overview: "Overview", plant: "Plant", running: bool) -> None:
-    from batchpilot.display.orders import order_flags
+    from batchpilot.display.orders import awaits_plan, order_flags
     from batchpilot.display.terminal import tank_contents
 
     schedule, zone = overview.schedule, plant.zone
     say(f"{plant.name}: the daemon is {'running' if running else 'NOT running'}")
-    reason = ", ".join([schedule.reason, *(w for w in ("replanning", "paused") if getattr(schedule, w))])
+    reason = ", ".join(
+        [schedule.reason, *["replanning"] * awaits_plan(schedule), *["paused"] * schedule.paused]
+    )
     say(f"Revision {schedule.revision} at {local_time(overview.time, zone)}: {reason}")
     if ends := [op.unload for op in schedule.operations if op.status not in ("done", "lost")]:
         left = format_duration(max(ends) - overview.time)

@@ -1,6 +1,6 @@
 """Finds the last change of plan among the revisions, most of which only shift times."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
 from batchpilot.display.backend import Backend, Revision
@@ -19,8 +19,22 @@ class ReplanSummary(View):
     changes: Changes  # of the whole run
 
 
-def _changes_plan(revision: Revision) -> bool:
-    return revision.replanning or bool(revision.changes and revision.changes.replanned)
+def _marked(history: Iterable[Revision]) -> Iterator[tuple[Revision, bool]]:
+    """Latest first, and whether each changed the plan.
+
+    `replanning` stays true after a plan that leaves an order short, and then marks no change.
+    """
+    waiting: list[Revision] = []
+    for revision in history:
+        replanned = bool(revision.changes and revision.changes.replanned)
+        if revision.replanning and not replanned:
+            waiting.append(revision)
+            continue
+        for each in waiting:
+            yield each, not revision.replanning or bool(each.changes and each.changes.dropped)
+        waiting = []
+        yield revision, replanned
+    yield from ((each, True) for each in waiting)
 
 
 class ReplanFinder:
@@ -35,11 +49,11 @@ class ReplanFinder:
         newest = self._looked_at
         run: list[Revision] = []
         previous = None
-        for revision in islice(self._history(), _FURTHEST_BACK):
+        for revision, changes_plan in _marked(islice(self._history(), _FURTHEST_BACK)):
             newest = max(newest, revision.revision)
             if not run and revision.revision <= self._looked_at:
                 break
-            if _changes_plan(revision):
+            if changes_plan:
                 run.append(revision)
             elif run:
                 previous = revision

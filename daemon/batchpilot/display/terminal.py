@@ -10,7 +10,7 @@ from rich.console import Group, RenderableType
 from rich.table import Column, Table
 from rich.text import Text
 
-from batchpilot.display.orders import order_flags
+from batchpilot.display.orders import awaits_plan, order_flags
 from batchpilot.model.operations import Operation
 from batchpilot.model.schedule import Alert, Forecast, Schedule, TankView, UnitView, View
 from batchpilot.model.times import MILLISECONDS, NEVER, format_duration, to_datetime
@@ -121,7 +121,7 @@ class Screen:
             line = Text(f"{len(open_work)}{'+' * schedule.truncated} batches to go, finish {end}")
             if self._forecast and (odds := self._forecast.finish):
                 line.append(f" (P50 {self._when(odds.p50, now)}, P90 {self._when(odds.p90, now)})")
-        line.append("  REPLANNING" * schedule.replanning + "  PAUSED" * schedule.paused, _STYLES["warning"])
+        line.append("  REPLANNING" * awaits_plan(schedule) + "  PAUSED" * schedule.paused, _STYLES["warning"])
         return line
 
     def _unit_table(self, schedule: Schedule, open_work: list[Operation], now: int, width: int) -> Table:

@@ -32,7 +32,7 @@ export function header({ plant, board, now, trouble }, tab) {
 
 function figures({ schedule, forecast, last }, now) {
   const open = schedule.operations.filter(isOpen);
-  if (!open.length) return [["Work", schedule.replanning ? "being planned" : "none open"]];
+  if (!open.length) return [["Work", awaitsPlan(schedule) ? "being planned" : "none open"]];
   const known = open.every(({ unload }) => unload < Infinity);
   return [
     [schedule.replanning ? "Listed work ends" : "Planned finish", when(known ? last : Infinity, now)],
@@ -70,8 +70,14 @@ function flags(board) {
       badge("dumped", `${amount(quantity)} ${material} will be dumped`),
     ),
     schedule.paused && badge("paused"),
-    schedule.replanning && badge("replanning"),
+    awaitsPlan(schedule) && badge("replanning"),
   ];
+}
+
+/** `replanning` also stays true while the plan in force leaves an order out, for the cause that it gives. */
+function awaitsPlan({ replanning, orders }) {
+  const unplanned = orders.filter(({ status }) => status === "unplanned");
+  return replanning && !(unplanned.length > 0 && unplanned.every(({ cause }) => cause));
 }
 
 function plannedDumps({ operations }) {
