@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from batchpilot.model.movements import OWN, Ledger, ledgers, stores
+from batchpilot.model.movements import OWN, Inflow, Ledger, Outflow, ledgers, stores
 from batchpilot.model.operations import Operation, Routes
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import Plan, Problem
@@ -13,6 +13,7 @@ from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import DUST, TOLERANCE
 
 MOST_RESIZED = 0.2  # of a batch; a greater difference is no matter of yield, and calls for a new plan
+_SHARERS = 10  # later takers, at most, among which a shortage is shared
 
 Place = tuple[str, str]  # a material, and where it waits
 
@@ -20,25 +21,46 @@ Place = tuple[str, str]  # a material, and where it waits
 def resized(problem: Problem, plan: Plan) -> Plan:
     """In order of their starts, batches shrink to what they find, or grow to take a heel that cannot stay.
 
-    One that cannot is left as it is. Times are kept, and shipments are dropped.
+    One that cannot is left as it is. A shortage in a material's own tank is shared among its next takers, or
+    one product would bear the losses of all. Times are kept, and shipments are dropped.
     """
     plant, stock = problem.plant, list(stores(problem, replace(plan, shipments=())))
     draws: dict[str, list[tuple[Place, float]]] = defaultdict(list)
     to_empty: set[tuple[str, Place]] = set()
-    coming = {}
+    coming, takers = {}, dict[Place, list[Outflow]]()
     for material, place, _, ledger in stock:
         coming[material, place] = sorted(ledger.inflows, key=lambda lot: lot.usable, reverse=True)
+        if plant.storage[material] == "own" and len(plant.consumers[material]) > 1:
+            takers[material, place] = sorted(ledger.outflows, key=lambda draw: draw.time, reverse=True)
         for draw in ledger.outflows:
             draws[draw.node[1]].append(((material, place), draw.quantity))
         to_empty |= {(name, (material, place)) for name in _last_takers(plant, material, place, ledger)}
     level: dict[Place, float] = defaultdict(float)
     shares: dict[str, float] = {}
+
+    def amount(lot: Inflow) -> float:
+        return lot.quantity * (shares.get(lot.node[1], 1) if lot.node[0] == "unload" else 1)
+
+    def fair_share(key: Place, own: float) -> float:
+        """Of their amounts, the most that this taker and the next ones can all have."""
+        lots, there, wanted, share = coming[key][-_SHARERS:], level[key], own, 1.0
+        for draw in reversed(takers[key][-_SHARERS:]):
+            while lots and lots[-1].usable <= draw.time:
+                there += amount(lots.pop())
+            if (wanted := wanted + draw.quantity) > there + TOLERANCE and (
+                lots or len(coming[key]) <= _SHARERS
+            ):
+                share = min(share, there / wanted)
+        return share
+
     for op in sorted((op for op in plan.operations if op.id in draws), key=lambda op: op.start):
-        found = {}
+        found, fair = {}, 1.0
         for key, quantity in draws[op.id]:
             while coming[key] and coming[key][-1].usable <= op.start:
-                lot = coming[key].pop()
-                level[key] += lot.quantity * (shares.get(lot.node[1], 1) if lot.node[0] == "unload" else 1)
+                level[key] += amount(coming[key].pop())
+            if key in takers:
+                takers[key] = [draw for draw in takers[key] if draw.node[1] != op.id]
+                fair = min(fair, fair_share(key, quantity))
             if abs(level[key] - quantity) > TOLERANCE and (level[key] < quantity or (op.id, key) in to_empty):
                 found[key] = level[key] / quantity
         if found:
@@ -46,6 +68,11 @@ def resized(problem: Problem, plan: Plan) -> Plan:
             share = min(found[scarcest], *(level[key] / quantity for key, quantity in draws[op.id]))
             if _can_be(plant, op, share, plant.tolerance_of(scarcest[0])):
                 shares[op.id] = share
+        is_free = op.id not in problem.committed_ids and all(
+            (op.id, key) not in to_empty for key, _ in draws[op.id]
+        )
+        if fair < shares.get(op.id, 1) and is_free and not op.pinned and _can_be(plant, op, fair, 0):
+            shares[op.id] = fair
         for key, quantity in draws[op.id]:
             level[key] -= quantity * shares.get(op.id, 1)
     operations = tuple(scaled(op, shares[op.id]) if op.id in shares else op for op in plan.operations)

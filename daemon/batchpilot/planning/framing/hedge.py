@@ -4,6 +4,8 @@ Operations keep the recipe's amounts, so tanks are safe at a full yield. As yiel
 downstream shrink (model/yields.py), and the hedge is used up. The losses of several batches partly cancel,
 so the part that covers their scatter grows with the root of the amount.
 
+A batch at its `min_batch` could not shrink, and its feed would be dumped, so least sizes are raised too.
+
 A hedge adds no batch to a plan in force. If the orders themselves need more, it is taken in full again.
 """
 
@@ -12,7 +14,7 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import partial
 
-from batchpilot.model.plant import share_range
+from batchpilot.model.plant import Plant, share_range
 from batchpilot.model.problem import Plan, Problem, Yield
 from batchpilot.model.shipping import urgency
 from batchpilot.model.tolerances import TOLERANCE
@@ -23,6 +25,7 @@ from batchpilot.planning.balance.whole_batches import WholeBatches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.framing.frame import Frame, of_quantity
 from batchpilot.planning.framing.parameters import FRAMING
+from batchpilot.planning.framing.trimming import trimmed
 from batchpilot.planning.parameters import MilpEffort
 
 
@@ -51,15 +54,38 @@ def hedged(frame: Frame, budget: Budget) -> Frame | None:
         of_quantity(order, order.quantity + _round(more.get(order.id, 0) * shares.get(order.material, 1)))
         for order in problem.orders
     )
-    return (
-        None
-        if orders == problem.orders
-        else frame.within(replace(problem, orders=orders), partial(_for, problem))
-    )
+    seen = replace(problem, orders=orders, plant=_with_room_to_shrink(scope, yields))
+    is_same = orders == problem.orders and seen.plant is problem.plant
+    return None if is_same else frame.within(seen, partial(_for, problem, seen))
 
 
-def _for(problem: Problem, plan: Plan) -> Plan:
-    return completed(problem, plan.operations, plan)
+def _with_room_to_shrink(scope: Scope, yields: dict[str, Yield]) -> Plant:
+    """With least sizes that a batch still reaches after its feed's loss.
+
+    A batch that is pinned or open keeps its size, and what cannot wait has to be taken as it is.
+    """
+    problem, plant, tasks = scope.problem, scope.plant, {}
+    on_hand = {lot.material for lot in problem.lots} | {
+        name for op in problem.committed for name in op.outputs
+    }
+    urgent = {m for m in on_hand if not plant.materials[m].tank or plant.materials[m].shelf_life is not None}
+    for name, task in plant.tasks.items():
+        feeds = (_chain(scope, yields, material, (name,)) for material in task.inputs)
+        share = min((feed.mean - FRAMING.sure_deviations * feed.deviation for feed in feeds), default=1)
+        given = [op.size for op in (*problem.committed, *problem.pinned.values()) if op.task == name]
+        units = {
+            unit: mode.model_copy(update={"min_batch": least})
+            for unit, mode in task.units.items()
+            if 0 < share < 1 and not task.size_step_on(unit) and urgent.isdisjoint(task.inputs)
+            if mode.min_batch < (least := round(mode.min_batch / share, 6)) <= min([mode.max_batch, *given])
+        }
+        if units:
+            tasks[name] = task.model_copy(update={"units": task.units | units})
+    return plant.changed(tasks=plant.tasks | tasks) if tasks else plant
+
+
+def _for(problem: Problem, seen: Problem, plan: Plan) -> Plan:
+    return completed(problem, trimmed(seen, plan).operations, plan)
 
 
 def _round(amount: float) -> float:
