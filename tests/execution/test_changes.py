@@ -117,6 +117,12 @@ def test_a_make_up_batch_gets_none_of_its_own():
     assert (sizes(rig, "fill"), order(rig).status) == ([100, 2], "shipped")
 
 
+def test_a_make_up_batch_that_comes_out_under_its_takers_least_is_not_made_the_same_again():
+    rig = works([("x", 100)], {"m": {"shelf_life": 0}}, least=20)
+    run_out(rig, {"mix": 0.98})
+    assert (len(sizes(rig, "mix")), order(rig).status) == (3, "shipped")
+
+
 def test_a_planner_closes_an_order_short():
     rig = works([("x", 100)])
     assert "cancel it instead" in rig.command("close_order", order="O1").message

@@ -58,6 +58,8 @@ class Timers:
                     "within its shelf life" if due < NEVER else f"and keeps {lot.tank or 'its tank'} from use"
                 )
                 books.stock.write_off(lot, f"cannot be used {why}")
+                if maker := books.batches.ended.get(lot.maker or ""):
+                    books.yields.dumped(maker.task)
             elif due <= now and books.stock.expire(lot):
                 self.requests.cast_doubt(f"{lot.material} expired")
         for cause in books.vessels.settle():

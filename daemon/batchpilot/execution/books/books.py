@@ -14,7 +14,7 @@ from batchpilot.execution.books.vessels import Vessels
 from batchpilot.execution.books.yields import YieldBook
 from batchpilot.execution.context import Context, Part
 from batchpilot.execution.parameters import KEPT
-from batchpilot.model.operations import Shipment
+from batchpilot.model.operations import Operation, Shipment
 from batchpilot.model.plant import Plant
 from batchpilot.model.problem import LastUse, Problem
 from batchpilot.model.times import NEVER
@@ -81,6 +81,11 @@ class Books(Part):
             lots = self.stock.draw(self.store_for(shipment), shipment.quantity, made_after=fresh)
             self.context.record_takings(lots, self.context.now, order=order.id)
             self.orders.ship(shipment)
+
+    def dumped(self, op: Operation) -> None:
+        if op.disposed:
+            self.orders.dumped(op.disposed)
+            self.yields.dumped(op.task)
 
     def begin(self, origin: Problem) -> None:
         self.refit(None)

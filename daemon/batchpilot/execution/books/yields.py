@@ -1,7 +1,7 @@
 """What share of its planned outputs each task has been giving."""
 
-import math
 from dataclasses import dataclass, field
+from statistics import fmean, stdev
 
 from batchpilot.execution.context import Part
 from batchpilot.execution.parameters import YIELDS
@@ -12,6 +12,7 @@ from batchpilot.model.problem import Yield
 @dataclass(kw_only=True)
 class YieldBook(Part):
     latest: dict[str, list[float]] = field(default_factory=dict)  # by task
+    wasteful: list[str] = field(default_factory=list)  # tasks whose short batches have had to be dumped
 
     def note(self, op: Operation, measured: dict[str, float]) -> None:
         names = [name for name in measured if op.outputs.get(name)]
@@ -21,10 +22,15 @@ class YieldBook(Part):
         if abs(share - 1) <= YIELDS.most_usual_loss:
             self.latest[op.task] = [*self.latest.get(op.task, ()), share][-YIELDS.batches :]
 
+    def dumped(self, task: str) -> None:
+        """Made again at the same size, the batch would be short and dumped again, without end."""
+        if self.latest.get(task, [1])[-1] < 1 and task not in self.wasteful:
+            self.wasteful = [*self.wasteful, task]
+
     def learned(self) -> dict[str, Yield]:
-        found = {}
-        for task, shares in self.latest.items() if self.context.policy.learned_yields else ():
-            if len(shares) >= YIELDS.fewest_batches and task in self.context.plant.tasks:
-                mean = sum(shares) / len(shares)
-                found[task] = Yield(mean, math.sqrt(sum((x - mean) ** 2 for x in shares) / (len(shares) - 1)))
+        found, learns = {}, self.context.policy.learned_yields
+        for task in filter(self.context.plant.tasks.__contains__, self.latest):
+            shares = self.latest[task]
+            if task in self.wasteful or (learns and len(shares) >= YIELDS.fewest_batches):
+                found[task] = Yield(fmean(shares), stdev(shares) if shares[1:] else 0)
         return found

@@ -171,7 +171,7 @@ class Releaser:
             in_tank = claim.vessel in self.context.plant.tanks
             self.plan.happened((f"clean {claim.vessel}" if in_tank else "clean", claim.batch))
         for op in (batch.op for batch in transfer.unloads):
-            self.books.orders.dumped(op.disposed)
+            self.books.dumped(op)
         started = batches.release(transfer.unloads, transfer.starts, transfer.shipments, transfer.claims)
         if self.context.policy.assume_transfers:
             # One that takes time is over when that has passed.

@@ -6,9 +6,16 @@ from batchpilot.execution.books.books import Books
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import REPLANNING
 from batchpilot.execution.prediction.plan import PlanInForce
-from batchpilot.execution.prediction.predictor import Predictor
+from batchpilot.execution.prediction.predictor import Prediction, Predictor
 from batchpilot.execution.prediction.progress import Progress
-from batchpilot.execution.replanning.problem import Unfit, made_to_fit, problem_now, relinked, rest_of
+from batchpilot.execution.replanning.problem import (
+    Unfit,
+    batches_left,
+    made_to_fit,
+    problem_now,
+    relinked,
+    rest_of,
+)
 from batchpilot.execution.replanning.requests import OpenRequest, Requests
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import Plan, PlanOptions, Problem
@@ -65,10 +72,10 @@ class Replanner:
             if may_search and self._has_drifted(end, done, bool(turned_late)):
                 requests.wish_better("the plant has drifted from the plan")
         if (repair := requests.repair) and repair.ask_at is not None and repair.ask_at <= self.context.now:
-            self._waive_crumbs()
+            problem = self._without_crumbs(self.problem(self.predictor.unreleased()))
             # Another seed gives another search, where the last found nothing.
             options = replace(policy.plan_options(), seed=policy.seed + repair.attempts)
-            requests.ask(repair.reason, self.problem(self.predictor.unreleased()), options)
+            requests.ask(repair.reason, problem, options)
         elif requests.wish:
             reason, strategy = requests.wish
             self._improve(reason, self.predictor.unreleased(), policy.plan_options(strategy))
@@ -81,15 +88,15 @@ class Replanner:
         else:
             self.requests.ended()
 
-    def hand_back(self, search: OpenRequest, current: Problem, better: Plan) -> None:
-        """Has the planner check and link a plan for the plant as it is now, and search on from there."""
+    def hand_back(self, search: OpenRequest, better: Prediction) -> None:
+        """Has the planner fit a plan to the plant as it is now, check and link it, and search on from it."""
         if search.options.time_limit == 0:
             self.requests.ended()  # the plant moves faster than that, and the plan in force serves
             return
         seconds = max(0, search.until - self.context.now) / 1000
         options = replace(search.options, time_limit=seconds, work_limit=None)
-        problem = replace(current, previous=self.before(search))
-        self.requests.ask(search.reason, problem, options, better, handed_back=True)
+        problem = self.problem(self.before(search))
+        self.requests.ask(search.reason, problem, options, batches_left(better, problem), handed_back=True)
 
     def before(self, search: OpenRequest) -> tuple[Operation, ...]:
         """Changes are counted from the plan in force when the search began, less what is released."""
@@ -114,9 +121,9 @@ class Replanner:
             prediction.update()
         self.requests.ask(reason, problem, options, None if rest.left_out else rest)
 
-    def _waive_crumbs(self) -> None:
+    def _without_crumbs(self, problem: Problem) -> Problem:
         """No batch is planned for the last trifle of an order whose goods have been made."""
-        problem, orders = self.problem(), self.books.orders
+        orders = self.books.orders
         made = {name for op in problem.committed for name in op.outputs}
         made |= {lot.material for lots in self.books.stock.lots.values() for lot in lots if lot.maker}
         allowed = {
@@ -125,7 +132,10 @@ class Replanner:
             if orders[name].shipped or orders[name].order.material in made
         }
         begun = Plan(operations=problem.committed)
-        orders.waive(near_misses(problem, begun, allowed, {}) if allowed else {})
+        if not (allowed and (crumbs := near_misses(problem, begun, allowed, {}))):
+            return problem
+        orders.waive(crumbs)
+        return replace(problem, orders=orders.unfilled())
 
     def _drop_pins_that_slip(self) -> None:
         """The search for a plan that keeps them is over."""
