@@ -41,7 +41,7 @@ def measure(plant_file: Path, orders: str, seed: int, share: float) -> Json:
     samples: Samples = defaultdict(list)
     with steered(plant_file, orders) as plant:
         count, random = _operations(plant.schedule), Random(seed)
-        effort = Effort(55, 8) if count > _LARGE else Effort(20, 0.5)
+        effort = Effort(50, 8) if count > _LARGE else Effort(18, 0.5)
         end = time.perf_counter() + share * effort.seconds
         plant.obey()
         while time.perf_counter() < end and plant.go_on():

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 import networkx as nx
 
@@ -155,6 +156,8 @@ class Scope:
     @cached_property
     def returns(self) -> dict[str, list[str]]:
         """By recycled material, the tasks that bring it back."""
+        if not _has_loops(self.plant):
+            return {}
         graph: nx.DiGraph[tuple[str, str]] = nx.DiGraph()
         for name in self.plant.materials:
             graph.add_edges_from((("task", task), ("material", name)) for task in self.producers[name])
@@ -229,3 +232,16 @@ class Scope:
                     if not missing[user]:
                         reached.append(user)
         return reached
+
+
+def _has_loops(plant: Plant) -> bool:
+    """By the recipes alone, which is much quicker than by what can run."""
+    feeding = {
+        name: [maker for material in task.inputs for maker in plant.producers[material]]
+        for name, task in plant.tasks.items()
+    }
+    try:
+        TopologicalSorter(feeding).prepare()
+    except CycleError:
+        return True
+    return False
