@@ -7,10 +7,11 @@ The plant obeys its schedule, and the clock skips the hours in which it only wai
 at random, is then lost to a failure with a repair of four hours, whether or not the last search is over.
 From there time runs at its real pace: another batch finishes, and a third sends one estimate after another.
 
-    replan       from the failure to a schedule that covers all orders
-    event_wait   from an estimate to its unit's topic, while the repair and then better plans are taken in
-    quiet_event  the same just before the failure
-    round_trip   a bare QoS 1 message through the same broker, just before the failure
+    replan            from the failure to a schedule that covers all orders
+    event_wait        from an estimate to its unit's topic, while the repair and better plans are taken in
+    first_event_wait  the same for the first estimate, which waits for the failure and the finish
+    quiet_event       the same just before the failure
+    round_trip        a bare QoS 1 message through the same broker, just before the failure
 """
 
 import argparse
@@ -22,7 +23,7 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
-from benchmarks.replanning_rig import Json, ObedientPlant, instant, steered
+from benchmarks.replanning_rig import PATIENCE, Json, ObedientPlant, instant, steered
 
 _KALLRATH = "material,quantity\n" + "".join(f"S{number},180\n" for number in range(14, 19))
 _REPAIR = 4 * 3_600_000
@@ -38,29 +39,38 @@ class Effort(NamedTuple):
 
 
 def measure(plant_file: Path, orders: str, seed: int, share: float) -> Json:
+    """If the daemon fails to answer, the figures so far come with the cause."""
     samples: Samples = defaultdict(list)
-    with steered(plant_file, orders) as plant:
-        count, random = _operations(plant.schedule), Random(seed)
-        effort = Effort(50, 8) if count > _LARGE else Effort(18, 0.5)
-        end = time.perf_counter() + share * effort.seconds
-        plant.obey()
-        while time.perf_counter() < end and plant.go_on():
-            if len(running := plant.running()) >= 3:
-                _break_down(plant, running, random, effort.watched, samples)
-    if not samples:
-        return {"operations": count, "breakdowns": 0}
+    figures: Json = {}
+    try:
+        with steered(plant_file, orders) as plant:
+            figures["operations"], random = plant.operations, Random(seed)
+            effort = Effort(50, 8) if plant.operations > _LARGE else Effort(18, 0.5)
+            end = time.perf_counter() + share * effort.seconds
+            plant.obey()
+            while time.perf_counter() < end and plant.go_on():
+                if len(running := plant.running()) >= 3:
+                    _break_down(plant, running, random, effort.watched, samples)
+    except TimeoutError as error:
+        figures["failed"] = str(error)
+    return figures | (_summary(samples) if "replan" in samples else {"breakdowns": 0})
+
+
+def _summary(samples: Samples) -> Json:
+    plans = sum(samples.pop("plans"))
     middle = {name: statistics.median(values) for name, values in samples.items()}
     return {
-        "operations": count,
         "breakdowns": len(samples["replan"]),
-        "plans_taken": sum(samples.pop("plans")),
+        "plans_taken": plans,
         **{
             name: {"median": round(1000 * middle[name], 1), "max": round(1000 * max(values), 1)}
             for name, values in samples.items()
         },
         "replan_over_round_trip": round(middle["replan"] / middle["round_trip"]),
         "replan_over_quiet_event": round(middle["replan"] / middle["quiet_event"], 1),
-        "longest_wait_over_quiet_event": round(max(samples["event_wait"]) / middle["quiet_event"], 1),
+        "longest_wait_over_quiet_event": round(
+            max(samples["event_wait"] or samples["first_event_wait"]) / middle["quiet_event"], 1
+        ),
     }
 
 
@@ -77,22 +87,16 @@ def _break_down(
     plans, failed = len(plant.plans), plant.fail(lost["unit"], _REPAIR)
     time.sleep(_PAUSE)
     plant.report("operation_finished", operation=finishing["id"])
-    plant.estimate(reporting)  # it waits for the failure and the finish, and not for a plan
+    samples["first_event_wait"].append(plant.estimate(reporting))
     while plant.completed is None or time.perf_counter() < plant.completed + watched:
-        if plant.completed is None and time.perf_counter() > failed + 30:
-            raise TimeoutError(f"no complete schedule 30 s after the loss of {lost['id']}")
+        if plant.completed is None and time.perf_counter() > failed + PATIENCE:
+            raise TimeoutError(f"no complete schedule {PATIENCE} s after the loss of {lost['id']}")
         time.sleep(_PAUSE)
         samples["event_wait"].append(plant.estimate(reporting))
     samples["replan"].append(plant.completed - failed)
     samples["plans"].append(len(plant.plans) - plans)
     plant.report("unit_restored", unit=lost["unit"])
     plant.obey()
-
-
-def _operations(schedule: Json) -> int:
-    """A schedule that is too long for the bus lists only some, but all are new in the first."""
-    first = schedule["changes"]["summary"].partition(" added")[0]
-    return int(first) if first.isdecimal() else len(schedule["operations"])
 
 
 def main() -> None:
@@ -108,10 +112,7 @@ def main() -> None:
     if unknown := set(options.plants) - set(cases):
         parser.error(f"no such plant: {', '.join(unknown)}")
     for name in options.plants or cases:
-        try:
-            figures = measure(*cases[name], options.seed, 0.4 if options.quick else 1)
-        except TimeoutError as error:
-            figures = {"failed": str(error)}
+        figures = measure(*cases[name], options.seed, 0.4 if options.quick else 1)
         print(json.dumps({"plant": name, **figures}), flush=True)
 
 

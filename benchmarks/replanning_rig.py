@@ -24,7 +24,7 @@ from tests.support.daemon import PREFIX, DaemonProcess
 
 Json = dict[str, Any]
 START = "2027-02-01T06:00Z"
-PATIENCE = 40  # seconds for any one answer
+PATIENCE = 30  # seconds for any one answer
 
 
 def instant(text: str) -> int:
@@ -36,9 +36,10 @@ class ObedientPlant:
 
     def __init__(self, broker: Mosquitto, clock: SkippingClock) -> None:
         self.clock = clock
+        self.operations = 0  # of the first plan
         self.plans: list[float] = []  # when each new plan was published
         self.completed: float | None = None  # when a complete schedule first showed the last failure
-        self._latest = self._repair = b""
+        self._latest = self._complete = self._repair = b""
         self._estimates = 0
         self._heard: queue.SimpleQueue[tuple[str, bytes, float]] = queue.SimpleQueue()
         topics = [f"{PREFIX}/{name}" for name in ("schedule", "unit/+", "reply/+", "echo")]
@@ -95,6 +96,8 @@ class ObedientPlant:
 
     def wait_for_plan(self) -> None:
         self._wait(lambda *_: self.completed)
+        # A schedule that is too long for the bus lists only some, but says how many are new.
+        self.operations = int(json.loads(self._complete)["changes"]["summary"].partition(" added")[0])
 
     def _due(self) -> Iterator[tuple[str, Json]]:
         schedule, now = self.schedule, self.clock.now()
@@ -148,7 +151,7 @@ class ObedientPlant:
             self.plans.append(arrived)
         is_whole = b'"replanning":false' in text and b'"operations":[]' not in text
         if self.completed is None and is_whole and self._repair in text:
-            self.completed = arrived
+            self._complete, self.completed = text, arrived
 
 
 @contextmanager

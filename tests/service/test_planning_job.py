@@ -7,6 +7,7 @@ from dataclasses import replace
 import pytest
 
 from batchpilot.execution.controller import Controller
+from batchpilot.execution.effects import NOTHING_BETTER
 from batchpilot.execution.messages import MESSAGES, PlanArrived, PlanFailed
 from batchpilot.execution.prediction import progress
 from batchpilot.execution.replanning import comparison, examination, problem
@@ -20,6 +21,7 @@ from batchpilot.planning.retime import left_shifted
 from batchpilot.planning.solve import solve
 from batchpilot.service.workers import planning_job
 from batchpilot.service.workers.pickling import pickled
+from batchpilot.service.workers.planners import latest_of
 from tests.execution.rig import ORIGIN, Rig, at, cooking, line
 
 
@@ -85,7 +87,7 @@ def test_a_repair_is_neither_checked_nor_linked_again_and_replays(length, monkey
         forbid_checks_and_links(patch)
         rig.apply(first)
     assert not rig.schedule.replanning
-    assert isinstance(last, PlanFailed)  # rather than the same plan again
+    assert (last.plan, last.final) == (NOTHING_BETTER, True)  # rather than the same plan again
     rig.apply(last)
     assert rig.kinds().count("planning_failed") == 0
     assert_replays(rig)
@@ -104,7 +106,18 @@ def test_a_plan_no_better_than_the_one_in_force_is_not_sent():
     rig = cooking()
     rig.answering = False
     rig.command("replan")
-    assert [type(answer) for answer in answers(rig.requests[-1])] == [PlanFailed]
+    (answer,) = answers(rig.requests[-1])
+    assert answer.plan == NOTHING_BETTER
+    before = rig.schedule.operations
+    rig.apply(answer)
+    assert (rig.schedule.operations, rig.kinds()) == (before, [])
+
+
+def test_of_plans_that_wait_only_the_last_is_taken_and_the_search_still_ends():
+    _, _, slow, fast = two_kettles()
+    waiting = [PlanArrived(request=1, plan=plan, final=False) for plan in (slow, fast)]
+    waiting.append(PlanArrived(request=1, plan=NOTHING_BETTER))
+    assert latest_of(waiting) == waiting[1:]
 
 
 def test_a_search_that_is_superseded_sends_no_plan():

@@ -10,6 +10,8 @@ from batchpilot.model.schedule import Alert
 
 Purpose = Literal["repair", "improve", "trial"]
 
+NOTHING_BETTER = Plan(operations=())  # a search may end with this, instead of a plan that gains nothing
+
 
 @dataclass(frozen=True, kw_only=True)
 class PlanRequest:

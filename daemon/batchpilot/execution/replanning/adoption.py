@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.context import Context
+from batchpilot.execution.effects import NOTHING_BETTER
 from batchpilot.execution.prediction.changes import between_plans
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.predictor import Predictor
@@ -33,6 +34,9 @@ class Adoption:
     replanner: Replanner
 
     def arrived(self, search: OpenRequest, plan: Plan, final: bool) -> None:
+        if final and plan == NOTHING_BETTER and not self.requests.repair:
+            self.requests.ended()
+            return
         if (found := findings(search.problem, plan, search.options)).fault:
             self.failed(f"its plan breaks a rule: {found.fault}")
             return

@@ -4,12 +4,21 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from batchpilot.execution.effects import PlanRequest
+from batchpilot.execution.effects import NOTHING_BETTER, PlanRequest
 from batchpilot.execution.messages import PlanArrived, PlanFailed
 from batchpilot.service.workers.worker import Worker
 
 _MOST_TRIALS = 20  # waiting
 _GRACE_SECONDS = 60  # a first plan may take longer than the time limit
+
+
+def latest_of(answers: list[PlanArrived | PlanFailed]) -> list[PlanArrived | PlanFailed]:
+    """Of several plans that have piled up for one request, the last is the best."""
+
+    def brings_plan(answer: PlanArrived | PlanFailed) -> bool:
+        return isinstance(answer, PlanArrived) and not (answer.final and answer.plan == NOTHING_BETTER)
+
+    return list({(answer.request, brings_plan(answer)): answer for answer in answers}.values())
 
 
 class _Lane:
@@ -76,9 +85,7 @@ class Planners:
         answers = [*self._main.collect(on_fault), *self._trial.collect(on_fault), *self._refused]
         self._refused.clear()
         self._next_trial()
-        # Of several plans that have piled up for one request, the last is the best.
-        latest = {(answer.request, answer.type): answer for answer in answers}
-        return list(latest.values())
+        return latest_of(answers)
 
     def stop(self) -> None:
         self._main.worker.stop()

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from importlib import import_module
 
-from batchpilot.execution.effects import PlanRequest
+from batchpilot.execution.effects import NOTHING_BETTER, PlanRequest
 from batchpilot.execution.messages import PlanArrived, PlanFailed
 from batchpilot.execution.replanning.comparison import Merit
 from batchpilot.execution.replanning.examination import examined
@@ -59,7 +59,7 @@ def run(
         throttle.close()
     if request.purpose == "trial":
         return PlanArrived(request=request.number, plan=plan)
-    return gains.answer(plan, final=True) or PlanFailed(request=request.number, cause="no plan is better")
+    return gains.answer(plan, final=True) or PlanArrived(request=request.number, plan=NOTHING_BETTER)
 
 
 class _Superseded(Exception):
