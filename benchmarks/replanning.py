@@ -59,6 +59,7 @@ def measure(plant_file: Path, orders: str, seed: int, share: float) -> Json:
 def _summary(samples: Samples) -> Json:
     plans = sum(samples.pop("plans"))
     middle = {name: statistics.median(values) for name, values in samples.items()}
+    longest_wait = max(samples["event_wait"])
     return {
         "breakdowns": len(samples["replan"]),
         "plans_taken": plans,
@@ -68,9 +69,7 @@ def _summary(samples: Samples) -> Json:
         },
         "replan_over_round_trip": round(middle["replan"] / middle["round_trip"]),
         "replan_over_quiet_event": round(middle["replan"] / middle["quiet_event"], 1),
-        "longest_wait_over_quiet_event": round(
-            max(samples["event_wait"] or samples["first_event_wait"]) / middle["quiet_event"], 1
-        ),
+        "longest_wait_over_quiet_event": round(longest_wait / middle["quiet_event"], 1),
     }
 
 
@@ -88,11 +87,13 @@ def _break_down(
     time.sleep(_PAUSE)
     plant.report("operation_finished", operation=finishing["id"])
     samples["first_event_wait"].append(plant.estimate(reporting))
-    while plant.completed is None or time.perf_counter() < plant.completed + watched:
-        if plant.completed is None and time.perf_counter() > failed + PATIENCE:
-            raise TimeoutError(f"no complete schedule {PATIENCE} s after the loss of {lost['id']}")
+    while True:
         time.sleep(_PAUSE)
         samples["event_wait"].append(plant.estimate(reporting))
+        if plant.completed is not None and time.perf_counter() > plant.completed + watched:
+            break
+        if plant.completed is None and time.perf_counter() > failed + PATIENCE:
+            raise TimeoutError(f"no complete schedule {PATIENCE} s after the loss of {lost['id']}")
     samples["replan"].append(plant.completed - failed)
     samples["plans"].append(len(plant.plans) - plans)
     plant.report("unit_restored", unit=lost["unit"])
