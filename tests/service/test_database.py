@@ -6,13 +6,16 @@ from pathlib import Path
 import pytest
 
 from batchpilot.execution.controller import Controller
-from batchpilot.execution.messages import Restarted
+from batchpilot.execution.messages import OrdersLoaded, PlanArrived, Restarted
 from batchpilot.execution.policy import Policy
 from batchpilot.model.base import InputError
 from batchpilot.model.events import StockMeasured, UnitFailed
+from batchpilot.model.orders import Order
 from batchpilot.model.plant import Plant
+from batchpilot.model.problem import PlanOptions
 from batchpilot.model.schedule import Alert
 from batchpilot.model.times import DAY
+from batchpilot.planning.solve import solve
 from batchpilot.service.settings import RetentionSettings
 from batchpilot.service.storage import journal as journal_module
 from batchpilot.service.storage.database import FORMAT, writing
@@ -90,7 +93,7 @@ def test_a_daemon_resumes_from_a_database_of_format_1(tmp_path, broker, cli):
 def test_a_fault_halfway_through_a_message_changes_nothing(store, monkeypatch):
     journal = journal_on(store)
     journal.apply(StockMeasured(material="Base", quantity=50), NOW + 1, "test")
-    before, apply = journal.controller.snapshot(), Controller.apply
+    before, apply = journal.controller.snapshot(), Controller.decide
 
     def faulty(controller, message, now):
         effects = apply(controller, message, now)
@@ -98,7 +101,7 @@ def test_a_fault_halfway_through_a_message_changes_nothing(store, monkeypatch):
             raise ZeroDivisionError
         return effects
 
-    monkeypatch.setattr(Controller, "apply", faulty)
+    monkeypatch.setattr(Controller, "decide", faulty)
     effects = journal.apply(UnitFailed(unit="Mixer"), NOW + 2, "test")
     assert "ZeroDivisionError" in effects.rejected
     assert [alert.kind for alert in effects.alerts] == ["internal_error"]
@@ -106,6 +109,26 @@ def test_a_fault_halfway_through_a_message_changes_nothing(store, monkeypatch):
     store.commit()
     assert journal_on(store, NOW + 3).controller.snapshot() == before
     assert not replay(store).differences
+
+
+def test_a_fault_in_the_views_that_follow_a_release_takes_the_message_back(store, monkeypatch):
+    journal = journal_on(store)
+    orders = (Order(id="B", material="Cans", quantity=100),)
+    request = journal.apply(OrdersLoaded(orders=orders), NOW + 1, "test").requests[-1]
+    before, renew_views = journal.controller.snapshot(), Controller.renew_views
+
+    def faulty(controller):
+        if controller.schedule().operations:
+            raise ZeroDivisionError
+        return renew_views(controller)
+
+    monkeypatch.setattr(Controller, "renew_views", faulty)
+    answer = PlanArrived(request=request.number, plan=solve(request.problem, PlanOptions(time_limit=0)))
+    assert journal.apply(answer, NOW + 2, "test", releases_first=True).units == {"Mixer"}
+    effects = journal.renew_views(NOW + 2)
+    assert [alert.kind for alert in effects.alerts] == ["internal_error"]
+    assert "Mixer" in effects.units
+    assert journal.controller.snapshot() == before
 
 
 def test_a_journal_that_a_later_release_cannot_read_does_not_set_the_revision_back(

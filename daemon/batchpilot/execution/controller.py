@@ -13,13 +13,16 @@ goes the same way:
    all before it reported, is released if the guard agrees. The guard reads the books alone.
 5. The planner is asked, if that is due. Its answer is another message, so a journal replays with no
    solver, and it is checked against the books as they are by then.
-6. A revision is made, and the time is set at which something next changes by itself.
+6. A revision is made. Last come the views of units and tanks, and the time at which something next changes
+   by itself. A caller in a hurry may tell the plant of its releases before that.
 
 A transfer is booked when it is released, and counts as made or not, whichever is worse, until it is
 reported. Reports are facts: one that defies the plan is taken in, and the plan gives way.
 
 Each part of the state (state.py) is changed only by its own module.
 """
+
+from dataclasses import replace
 
 from batchpilot.execution.alerts import SEVERITIES
 from batchpilot.execution.dispatch import Dispatcher
@@ -31,18 +34,31 @@ from batchpilot.execution.prediction.changes import between_predictions
 from batchpilot.execution.state import State
 from batchpilot.execution.telemetry.attribution import Stray
 from batchpilot.execution.views.open_work import OpenWork, open_work
-from batchpilot.execution.views.schedule import Edition, levels, schedule
+from batchpilot.execution.views.schedule import Edition, Shown, levels, schedule
+from batchpilot.execution.views.tanks import TankNotice
+from batchpilot.execution.views.units import UnitNotice
 from batchpilot.model.base import InputError
 from batchpilot.model.commands import Explain, Explanation
+from batchpilot.model.events import Event, OperationEvent
 from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import Alert, Overview, Schedule, TankView, UnitView
 from batchpilot.model.times import NEVER, format_duration
+
+# The events that a batch is expected to send next, by its status.
+_ROUTINE = {
+    "released": ("operation_started",),
+    "running": ("operation_loaded", "operation_progress", "operation_finished"),
+    "unloading": ("operation_unloaded",),
+}
 
 
 class Controller:
     """The same messages at the same times give the same state. It does no I/O and runs no solver."""
 
     _schedule: Schedule | None  # of this revision, once it has been asked for
+    _notices: dict[str, UnitNotice]
+    _tanks: dict[str, TankNotice]
+    views_are_due: bool
 
     def __init__(self, plant: Plant, policy: Policy, origin: int) -> None:
         self._resume(State.first(plant, policy, origin), plant)
@@ -63,9 +79,29 @@ class Controller:
         """When to send a Tick, if nothing else comes first."""
         return self._state.wake
 
+    def can_hurry(self, event: Event) -> bool:
+        """Whether it is routine. Any other event may answer a release that hurried ones have yet to bring."""
+        if not isinstance(event, OperationEvent):
+            return event.type == "stock_measured"
+        batches = self._state.books.batches
+        named = [batches.open.get(event.operation)] if event.operation else batches.in_unit(event.unit or "")
+        return bool(named) and all(b and event.type in _ROUTINE.get(b.op.status, ()) for b in named)
+
     def apply(self, message: Message, now: int) -> Effects:
+        effects = self.decide(message, now)
+        if self.views_are_due:
+            views = self.renew_views()
+            effects.units, effects.tanks = effects.units | views.units, views.tanks
+        return effects
+
+    def decide(self, message: Message, now: int) -> Effects:
+        """`apply`, with new views only of the units that get a release.
+
+        If `views_are_due`, nothing but those may be asked for until `renew_views`.
+        """
         state, context, prediction = self._state, self._state.context, self._parts.predictor.current
-        then, times, end = context.now, list(prediction.progress.times), prediction.end()
+        then, times, end = context.now, prediction.progress.times[:], state.edition.end
+        end = prediction.end() if end is None else end
         stepped = self._keep_time(message, now)
         try:
             self._parts.handle(message)
@@ -77,6 +113,8 @@ class Controller:
             context.effects.rejected = str(refusal)
         if isinstance(message, Hurried | Told) and not stepped:
             state.wake = context.now if context.reasons else state.wake
+            if isinstance(message, Hurried):
+                state.edition = replace(state.edition, since=self._reasons())
         elif (
             context.reasons
             or state.requests.wish
@@ -85,18 +123,27 @@ class Controller:
         ):
             self._parts.timers.run()
             self._parts.replanner.recheck()
-            self._parts.releaser.advance()
+            told = self._parts.releaser.advance()
             new_end = self._parts.predictor.current.end()
             self._parts.replanner.review(new_end)
             least = message.revision if isinstance(message, Restarted) else 0
-            self._revise(times if state.plan.progress is prediction.progress else None, new_end - end, least)
-            self._set_wake()
+            self._revise(times if state.plan.progress is prediction.progress else None, end, new_end, least)
+            context.effects.units = self._note(self._parts.notices.of(told))
         return context.take_effects()
+
+    def renew_views(self) -> Effects:
+        units, tanks = self._note(self._parts.notices.all()), self._parts.tank_notices.all()
+        changed = {name for name, notice in tanks.items() if notice != self._tanks.get(name)}
+        self._tanks, self.views_are_due = tanks, False
+        self._set_wake()
+        return Effects(units=units, tanks=changed)
 
     def schedule(self) -> Schedule:
         if self._schedule is None:
             state, broken = self._state, self._state.requests.repair is not None
-            self._schedule = schedule(state.edition, state.plan, self._parts.predictor.current, broken)
+            self._schedule = schedule(
+                state.edition, state.plan, self._parts.predictor.current, broken, self._shown
+            )
         return self._schedule
 
     def unit_view(self, unit: str) -> UnitView:
@@ -132,8 +179,8 @@ class Controller:
         if plant.model_dump() != state.context.plant_file.model_dump():
             self._take_in(plant)
         self._notices, self._tanks = self._parts.notices.all(), self._parts.tank_notices.all()
-        self._schedule = None
-        self._last_stray = -NEVER
+        self._schedule, self.views_are_due = None, False
+        self._shown, self._last_stray = Shown(), -NEVER
 
     def _take_in(self, plant: Plant) -> None:
         """Goes on with a changed plant. Its alert and its request go out with the next message's effects."""
@@ -186,23 +233,27 @@ class Controller:
             effects.alerts.append(alert)
         return effects
 
-    def _revise(self, times: list[int] | None, shift: int, published: int) -> None:
+    def _revise(self, times: list[int] | None, old_end: int, end: int, published: int) -> None:
         """`times` are the predictions before this message, if they were for the same steps."""
         state, context, progress = self._state, self._state.context, self._state.plan.progress
-        notices = self._parts.notices.all()
-        context.effects.units = {
-            name for name, notice in notices.items() if notice != self._notices.get(name)
-        }
-        tanks = self._parts.tank_notices.all()
-        context.effects.tanks = {name for name, notice in tanks.items() if notice != self._tanks.get(name)}
-        self._tanks = tanks
-        context.effects.revised, self._notices, self._schedule = True, notices, None
+        context.effects.revised, self._schedule, self.views_are_due = True, None, True
         state.books.forget_old()
         state.edition = Edition(
             revision=max(self.revision, published) + 1,
-            reason="; ".join(context.reasons[: KEPT.reasons]) or "time has passed",
-            changes=context.changes or between_predictions(context, progress, times or progress.times, shift),
+            reason="; ".join(self._reasons()) or "time has passed",
+            changes=context.changes
+            or between_predictions(context, progress, times or progress.times, end - old_end),
+            end=end,
         )
+
+    def _note(self, notices: dict[str, UnitNotice]) -> set[str]:
+        """Returns the units whose notices are news."""
+        changed = {name for name, notice in notices.items() if notice != self._notices.get(name)}
+        self._notices |= notices
+        return changed
+
+    def _reasons(self) -> list[str]:
+        return list(dict.fromkeys([*self._state.edition.since, *self._state.context.reasons]))[: KEPT.reasons]
 
     def _set_wake(self) -> None:
         shown = (time for tank in self._tanks.values() for time in (tank.until, tank.usable_from) if time)

@@ -6,7 +6,7 @@ from pydantic import Field, TypeAdapter
 
 from batchpilot.model.base import Data
 from batchpilot.model.commands import Command
-from batchpilot.model.events import Event, OperationProgress
+from batchpilot.model.events import Event
 from batchpilot.model.operations import Operation
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import Plan
@@ -19,10 +19,10 @@ class Tick(Data):
 
 
 class Hurried(Data):
-    """Progress with a backlog behind it. It releases nothing, so predicting is left to the next Tick."""
+    """An event with a backlog behind it. Predicting and releasing are left to the next Tick."""
 
     type: Literal["hurried"] = "hurried"
-    event: OperationProgress
+    event: Event
 
 
 class OrdersLoaded(Data):

@@ -113,6 +113,7 @@ class Steps:
         self.step_of = step_of = {node: step for step, group in enumerate(groups) for node in group}
         self.events = [[node for node in group if node[0] not in _DERIVED] for group in groups]
         self._links: list[list[tuple[Any, ...]]] = [[] for _ in groups]  # plain tuples unpickle faster
+        self._links_asked: dict[int, list[Link]] = {}
         self.arcs: list[list[tuple[int, int]]] = [[] for _ in groups]  # into each step: source and lag
         self.successors: list[list[int]] = [[] for _ in groups]
         for link in found:
@@ -158,7 +159,9 @@ class Steps:
         self.not_before = list(self._dates(problem, plan, stock))  # each a step and a time
 
     def links_into(self, step: int) -> list[Link]:
-        return list(map(Link._make, self._links[step]))
+        if step not in self._links_asked:
+            self._links_asked[step] = list(map(Link._make, self._links[step]))
+        return self._links_asked[step]
 
     def _dates(self, problem: Problem, plan: Plan, stock: list[Store]) -> Iterator[tuple[int, int]]:
         """An order ships no sooner than it may, and its goods are not made too early."""

@@ -82,15 +82,16 @@ class Core:
         hurried, told = isinstance(message, Hurried), as_told(message)
         if not hurried:
             self.catch_up(now)
+        self.renew_views(now)
         self._hurried = hurried
-        effects = self.journal.apply(message, now, source)
+        effects = self.journal.apply(message, now, source, releases_first=True)
         log.debug("applied", type=told.type, source=source, revision=self.controller.revision)
         self.figures.applied[told.type] += 1
         if effects.rejected:
             self._tell_rejected(
                 told.model_dump_json(exclude_none=True, by_alias=True), now, source, effects.rejected
             )
-        self.publisher.note(effects)
+        self.publisher.note(effects, releases=self.controller.views_are_due)
         self._requests += effects.requests
         for alert in effects.alerts:
             self.alert(alert)
@@ -103,6 +104,13 @@ class Core:
                 self.alert(alert)
             self._tell_durations(now)
         return effects
+
+    def renew_views(self, now: int) -> None:
+        """Makes the views that a message with a release has left undone."""
+        if self.controller.views_are_due:
+            self.publisher.note(effects := self.journal.renew_views(now))
+            for alert in effects.alerts:
+                self.alert(alert)
 
     def catch_up(self, now: int) -> None:
         """Makes the predictions that hurried messages have left undone."""
@@ -144,7 +152,7 @@ class Core:
         return Reply(id=question.id, ok=True, message=explanation.subject, result=result)
 
     def wake_at(self) -> int | None:
-        due = self.controller.wake_at()
+        due = None if self.controller.views_are_due else self.controller.wake_at()
         return None if due is None else max(due, self._no_tick_before)
 
     def tick(self, now: int) -> None:

@@ -28,7 +28,8 @@ from batchpilot.service.workers.planners import Planners
 log = structlog.get_logger()
 
 _BATCH_SECONDS = 0.02
-_BACKLOG = 5  # waiting messages, beyond which progress is taken in without predicting each time
+_LONG_BACKLOG, _LONG_BATCH_SECONDS = 500, 0.1  # behind so many messages, fewer commits are the quicker way
+_BACKLOG = 5  # waiting messages, beyond which routine events are taken in without predicting each time
 _LONGEST_WAIT = 1.0  # seconds; so that a step of the clock or a hung planner is noticed
 _POLL = 0.002  # seconds, while publications wait for the broker to confirm earlier ones
 _QUIET, _LONGEST_CATCH_UP = 0.05, 2.0  # seconds
@@ -86,7 +87,9 @@ class Daemon:
 
     def _take_batch(self) -> None:
         item = self.inbox.take(self._patience())
-        until = time.monotonic() + _BATCH_SECONDS
+        until = time.monotonic() + (
+            _LONG_BATCH_SECONDS if len(self.inbox) > _LONG_BACKLOG else _BATCH_SECONDS
+        )
         if step := self._clock.take_step():
             self._timers.reset()
             self.core.step_clock(step, self._clock.now())
@@ -94,17 +97,18 @@ class Daemon:
             with self._contained("take in a message"):
                 self._handle(item, self._clock.now())
             item = self.inbox.take(0) if time.monotonic() < until else None
+        self._intake.pressed = False
         with self._contained("keep time"):
             self.core.catch_up(self._clock.now())
             self._attend(self._clock.now())
         self._intake.end_batch()
 
     def _handle(self, item: Item, now: int) -> None:
+        self._intake.pressed = len(self.inbox) > _BACKLOG
         match item:
             case BusMessage():
                 self._unacknowledged.append(item)
                 self._quiet_at = time.monotonic() + _QUIET
-                self._intake.pressed = len(self.inbox) > _BACKLOG
                 self._intake.deliver(item, now)
             case Connected():
                 self._intake.connected(item)
@@ -141,10 +145,20 @@ class Daemon:
 
     def _settle(self, last: bool = False) -> None:
         self._follow_connection()
+        if self.core.controller.views_are_due:
+            self._tell_releases()
         if self._commit():
             self._publish(self._clock.now(), last)
         self.vitals.announce(self._clock.now(), self.core.journal.highest_revision)
         self._outbox.flush()
+
+    def _tell_releases(self) -> None:
+        """Ahead of the other views, which take as long to make as the releases did."""
+        if self._commit():
+            with self._contained("publish the releases"):
+                self._publisher.publish_releases(self.core.controller)
+            self._outbox.let_out()
+        self.core.renew_views(self._clock.now())
 
     def _commit(self) -> bool:
         try:
@@ -169,13 +183,12 @@ class Daemon:
             ("start the planner", self.core.start_planning),
         ]
         if last or time.monotonic() >= publisher.schedule_due_at(burst=len(self.inbox) > 1):
-            place = 0 if publisher.schedule_is_quick else len(steps)
-            steps.insert(place, ("publish the schedule", lambda: publisher.publish_schedule(controller)))
+            steps.append(("publish the schedule", lambda: publisher.publish_schedule(controller)))
             steps.append(("keep the schedule", lambda: publisher.keep_schedule(controller, now)))
         for doing, step in steps:
             with self._contained(doing):
                 step()
-            self._outbox.flush()
+            self._outbox.let_out()
         publisher.publish_notices()
         if forecast := self._forecasts.collect():
             publisher.publish_forecast(forecast)

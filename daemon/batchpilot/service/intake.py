@@ -2,13 +2,13 @@
 
 from concurrent.futures import Future
 
-from batchpilot.execution.messages import Hurried
+from batchpilot.execution.messages import Hurried, Message
 from batchpilot.gateways.native import RefusedCommand, parse_command, parse_events
 from batchpilot.gateways.readings import NodeReport
 from batchpilot.gateways.translator import Translation, Translator
 from batchpilot.model.base import InputError
 from batchpilot.model.commands import Command, Explain, Reply
-from batchpilot.model.events import Event, OperationProgress
+from batchpilot.model.events import Event
 from batchpilot.service.core import EXCERPT, Core
 from batchpilot.service.inbox import BusMessage, Connected
 from batchpilot.service.settings import Site
@@ -75,6 +75,7 @@ class Intake:
         """`answer` is where the reply goes if the command came from the page."""
         core, content = self._core, command_digest(command)
         if isinstance(command, Explain):
+            core.catch_up(now)
             core.publisher.reply(core.explain(command), answer)
         elif (known := self._store.command(command.id)) is None:
             core.command(command, content, now, source, answer)
@@ -114,17 +115,18 @@ class Intake:
         elif delivery.retained and not (is_dated(event) and (event.time or 0) >= self._heard_until):
             age = "is older than what is known" if is_dated(event) else "has no time, so it may be stale"
             self._core.refuse(_excerpt(delivery), now, delivery.topic, f"the event is retained and {age}")
-        else:
-            message = Hurried(event=event) if self.pressed and isinstance(event, OperationProgress) else event
-            if self._core.apply(message, now, delivery.topic).rejected is None:
-                self._duplicates.note(event, now)
+        elif self._core.apply(self._message(event), now, delivery.topic).rejected is None:
+            self._duplicates.note(event, now)
+
+    def _message(self, event: Event) -> Message:
+        return Hurried(event=event) if self.pressed and self._core.controller.can_hurry(event) else event
 
     def _take_translation(self, translation: Translation, now: int, source: str, excerpt: str = "") -> None:
         self._tags_changed |= translation.changed
         for cause in translation.rejections:
             self._core.refuse(excerpt, now, source, cause)
         for event in translation.events:
-            self._core.apply(event, now, source)
+            self._core.apply(self._message(event), now, source)
 
 
 def _excerpt(delivery: BusMessage) -> str:

@@ -24,9 +24,8 @@ from batchpilot.service.storage.store import Store
 log = structlog.get_logger()
 
 _ALERTS_SHOWN = 100
-_QUICK_SCHEDULE = 100_000  # bytes; a few milliseconds' work
 _REST = 2  # times as long as a schedule took to make, before the next: events keep most of the loop
-_REST_IN_A_BURST = 0.1  # seconds
+_RESTS_IN_A_BURST, _LEAST_IN_A_BURST = 5, 0.1  # so many rests, and seconds
 _LEVELS = {"info": "info", "warning": "warning", "critical": "error"}
 
 
@@ -35,12 +34,12 @@ class Publisher:
         self._topics, self._store, self._outbox, self._latest = site.topics, store, outbox, latest
         self._encoder = ScheduleEncoder()
         self._units, self._tanks = set(site.plant.unit_names), set(site.plant.tanks)
+        self._released: set[str] = set()  # units
         self._notices: list[tuple[str, str]] = []
         self._answers: list[tuple[Future[Reply], Reply]] = []
         self._revised = self._stirred = True
         self._began = self._made_at = self._rested_at = 0.0
         self._unkept: tuple[Schedule, bytes] | None = None
-        self.schedule_is_quick = False
         self._forecast: Forecast | None = None
         stored = store.alerts(_ALERTS_SHOWN)
         self._alerts = deque((alert for _, alert in stored), maxlen=_ALERTS_SHOWN)
@@ -50,8 +49,8 @@ class Publisher:
             if number > self._alerts_sent:
                 self._notices.append((self._topics.alerts, alert.model_dump_json()))
 
-    def note(self, effects: Effects) -> None:
-        self._units |= effects.units
+    def note(self, effects: Effects, *, releases: bool = False) -> None:
+        (self._released if releases else self._units).update(effects.units)
         self._tanks |= effects.tanks
         self._revised |= effects.revised
         self._stirred |= effects.rejected is None
@@ -88,12 +87,13 @@ class Publisher:
         if self._latest:
             self._latest.amend(forecast=forecast)
 
+    def publish_releases(self, controller: Controller) -> None:
+        units, self._released = self._released, set()
+        self._publish_units(controller, units)
+
     def publish_vessels(self, controller: Controller) -> None:
-        units, self._units = self._units, set()
-        for unit in sorted(units):
-            self._outbox.retain(
-                self._topics.unit(unit), controller.unit_view(unit).model_dump_json().encode()
-            )
+        units, self._units, self._released = self._units | self._released, set(), set()
+        self._publish_units(controller, units)
         tanks, self._tanks = self._tanks, set()
         for tank in sorted(tanks):
             self._outbox.retain(
@@ -115,7 +115,8 @@ class Publisher:
         """On the monotonic clock."""
         if not (self._revised or (self._latest and self._stirred)):
             return math.inf
-        return max(self._rested_at, self._made_at + _REST_IN_A_BURST) if burst else self._rested_at
+        rest = self._rested_at - self._made_at
+        return self._made_at + (max(_RESTS_IN_A_BURST * rest, _LEAST_IN_A_BURST) if burst else rest)
 
     def publish_schedule(self, controller: Controller) -> None:
         # Processor time, or being made to wait once would be a reason to wait again.
@@ -126,7 +127,6 @@ class Publisher:
             payload = self._encoder.encode(schedule)
             self._outbox.retain(self._topics.schedule, payload)
             self._unkept = schedule, payload
-            self.schedule_is_quick = len(payload) < _QUICK_SCHEDULE
 
     def keep_schedule(self, controller: Controller, now: int) -> None:
         """For the history and the page, once the bus has been served."""
@@ -138,6 +138,11 @@ class Publisher:
             self._latest.post(controller.overview().model_copy(update=extras))
         self._made_at = time.monotonic()
         self._rested_at = self._made_at + _REST * (time.thread_time() - self._began)
+
+    def _publish_units(self, controller: Controller, units: set[str]) -> None:
+        for unit in sorted(units):
+            view = controller.unit_view(unit)
+            self._outbox.retain(self._topics.unit(unit), view.model_dump_json().encode())
 
     def _store_revision(self, schedule: Schedule, payload: bytes, now: int) -> None:
         changes = schedule.changes

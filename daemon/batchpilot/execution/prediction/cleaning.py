@@ -15,16 +15,18 @@ class Cleanings:
     progress: Progress
 
     def length(self, stay: StaySteps) -> int:
+        if not self.progress.baseline.more_cleanings:
+            return stay.cleaning
         rule = self.books.context.plant.vessel(stay.stay.vessel).clean_every
         is_added = rule and self._key(stay) in self.progress.baseline.more_cleanings
         return max(stay.cleaning, rule.duration) if rule and is_added else stay.cleaning
 
     def begins(self, stay: StaySteps) -> int:
-        times = self.progress.times
+        times, settled = self.progress.times, self.progress.settled
         if stay.clean is not None:
             return times[stay.clean]
         before, batches = stay.before, self.books.batches.open
-        ends = [times[step] for step in before.ends if not self.progress.settled[step]] if before else []
+        ends = [times[step] for step in before.ends if not settled[step]] if before else []
         # The books know nothing yet of a batch that is only planned.
         if (
             ends

@@ -1,18 +1,21 @@
 """When each open step will happen: the earliest times from the facts, under the rules of a plan."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.parameters import REPLANNING
 from batchpilot.execution.prediction.cleaning import Cleanings
 from batchpilot.execution.prediction.plan import PlanInForce
 from batchpilot.execution.prediction.progress import Progress
+from batchpilot.model.calendar import Calendar
 from batchpilot.model.flows import emptied
 from batchpilot.model.operations import Operation
 from batchpilot.model.times import NEVER, Span
+from batchpilot.network.kernel.hours import Hours, TimedHandling
 from batchpilot.network.kernel.sweep import Sweep
-from batchpilot.network.rules import Limits, Network, waiting_limits
+from batchpilot.network.rules import Handling, Limits, Network, waiting_limits
 from batchpilot.network.steps import OperationSteps, StaySteps
 
 
@@ -24,7 +27,11 @@ class Prediction:
     progress: Progress
     pins: dict[str, int]
     _shown: dict[str, Operation] = field(default_factory=dict)  # planned operations as last timed, for reuse
+    _open: dict[str, tuple[Operation, Operation]] = field(
+        default_factory=dict
+    )  # the same, after their source
     _limits: dict[float | None, Limits] = field(default_factory=dict)  # by lead
+    _pauses: dict[str, tuple[Calendar, TimedHandling]] = field(default_factory=dict)  # by unit
     _rules: tuple[Network, Sweep] | None = None  # what holds for the whole plan, under one calendar
 
     def update(self, *, strictly: bool = False) -> None:
@@ -37,7 +44,7 @@ class Prediction:
             times = sweep.run(network).times
         self.progress.set_times(self._fresher(sweep, network, times) or times, added)
 
-    @property
+    @cached_property
     def cleanings(self) -> Cleanings:
         return Cleanings(self.books, self.progress)
 
@@ -85,15 +92,20 @@ class Prediction:
         queue = self.progress.queues.get(unit, ())
         return next((each for each in queue if each.op.id not in self.books.batches.open), None)
 
-    def under_way(self) -> Iterator[Operation]:
+    def under_way(self, units: Container[str] | None = None) -> Iterator[Operation]:
         times = self.progress.times
         for name, batch in self.books.batches.open.items():
+            if units is not None and batch.op.unit not in units:
+                continue
             op, own = batch.published, self.progress.steps.operations.get(name)
             if op.status != "unloading":
                 unload = max(op.finish, times[own.unload] if own and times[own.unload] < NEVER else op.unload)
-                op = op if unload == op.unload else replace(op, unload=unload)
-                if own and own.tanks and not batch.fills:
-                    op = replace(op, tank_cleaning=self.tank_cleaning(own))
+                tanks = self.tank_cleaning(own) if own and own.tanks and not batch.fills else op.tank_cleaning
+                source, shown = self._open.get(name) or (op, op)
+                if source is not op or shown.unload != unload or shown.tank_cleaning != tanks:
+                    shown = replace(op, unload=unload, tank_cleaning=tanks)
+                    self._open[name] = op, shown
+                op = shown
             yield op
 
     def planned(self) -> Iterator[Operation]:
@@ -108,11 +120,9 @@ class Prediction:
         assert own.start is not None
         op, times = self._shown.get(own.op.id, own.op), self.progress.times
         start, unload, pinned = times[own.start], times[own.unload], op.id in self.pins
-        finish = (
-            self.books.units.calendar.finish(op.unit, op.task, start, own.duration)
-            if self.books.context.plant.tasks[op.task].pausable
-            else start + own.duration
-        )
+        finish = start + own.duration
+        if self.books.context.plant.tasks[op.task].pausable:
+            finish = self._pausing(op).work_ends(start, finish)
         cleaning, tanks = self._cleaning(own.stay), self.tank_cleaning(own) if own.tanks else {}
         was = (op.start, op.finish, op.unload, op.cleaning, op.tank_cleaning, op.pinned)
         if (start, finish, unload, cleaning, tanks, pinned) != was:
@@ -135,6 +145,16 @@ class Prediction:
                 tank_cleaning=tanks,
             )
         return op
+
+    def _pausing(self, op: Operation) -> TimedHandling:
+        calendar, known = self.books.units.calendar, self._pauses.get(op.unit)
+        if known is None or known[0] is not calendar:
+            load, hours = Handling(op.unit, op.task), Hours(calendar, op.unit)
+            known = self._pauses[op.unit] = (
+                calendar,
+                TimedHandling(self.books.context.plant, calendar, hours, load),
+            )
+        return known[1]
 
     def _cleaning(self, stay: StaySteps) -> Span | None:
         if not (stay.cleaning or self.progress.baseline.more_cleanings):

@@ -1,6 +1,6 @@
 """Releasing each step once the facts, the clock and the guard allow it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from batchpilot.execution.books.books import Books
 from batchpilot.execution.books.needs import Needs
@@ -26,10 +26,11 @@ class Releaser:
     plan: PlanInForce
     predictor: Predictor
     requests: Requests
+    _told: set[str] = field(default_factory=set)
 
-    def advance(self) -> None:
-        """Predicts, and releases all that is due."""
-        progress = self.plan.progress
+    def advance(self) -> set[str]:
+        """Predicts, and releases all that is due. Returns the units that are told to start or to unload."""
+        progress, self._told = self.plan.progress, set()
         while True:
             self.books.vessels.settle()
             self.predictor.current.update()
@@ -43,6 +44,7 @@ class Releaser:
         for step in self._due():
             if not self.requests.repair and (found := self.hindrance(step)) and not found.passes:
                 self.requests.blocked(f"the plan waits in vain for {found.text}")
+        return self._told
 
     def hindrance(self, step: int) -> Obstacle | None:
         """What stops a step that is ready and due."""
@@ -166,6 +168,7 @@ class Releaser:
     def _release(self, transfer: Transfer) -> None:
         batches, units = self.books.batches, self.books.units
         self.requests.plan_works()
+        self._told.update(op.unit for op in (*transfer.starts, *(batch.op for batch in transfer.unloads)))
         for claim in transfer.cleanings:
             units.clean(claim.vessel, claim.cleaning)
             in_tank = claim.vessel in self.context.plant.tanks

@@ -1,7 +1,7 @@
 """The schedule, and the tanks' levels."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 from batchpilot.execution.books.books import Books
@@ -21,12 +21,26 @@ class Edition:
     revision: int = 0
     reason: str = "no orders"
     changes: Changes | None = None
+    end: int | None = None  # of the plan, as then predicted
+    since: list[str] = field(default_factory=list)  # reasons for the next, from hurried events
 
 
-def schedule(edition: Edition, plan: PlanInForce, prediction: Prediction, broken: bool) -> Schedule:
+@dataclass
+class Shown:
+    """The parts of the last schedule, each after what it was made from. Most are the same in the next."""
+
+    order_views: dict[str, tuple[tuple[object, ...], OrderView]] = field(default_factory=dict)
+    timed_shipments: dict[int, tuple[Shipment, Shipment]] = field(default_factory=dict)
+
+
+def schedule(
+    edition: Edition, plan: PlanInForce, prediction: Prediction, broken: bool, shown: Shown
+) -> Schedule:
     books, plant, origin = prediction.books, plan.context.plant, plan.context.origin
     operations = [*books.batches.ended.values(), *prediction.under_way(), *prediction.planned()]
-    orders = tuple(_order(prediction, name) for name in books.orders.states)
+    shown.order_views = {name: _order(prediction, name, shown) for name in books.orders.states}
+    shown.timed_shipments = dict(_shipments_to_come(prediction, shown))
+    orders = tuple(view for _, view in shown.order_views.values())
     bound = None if broken else plan.lower_bound
     return Schedule.model_construct(
         format=1,
@@ -41,7 +55,7 @@ def schedule(edition: Edition, plan: PlanInForce, prediction: Prediction, broken
         lower_bound=None if bound is None else plant.in_time_units(bound - origin),
         operations=tuple(sorted(operations, key=attrgetter("start", "unit"))),
         orders=orders,
-        shipments=(*books.orders.shipments, *_shipments_to_come(prediction)),
+        shipments=(*books.orders.shipments, *(timed for _, timed in shown.timed_shipments.values())),
         outages=(*books.units.repaired, *books.units.outages),
         deliveries=tuple(
             Delivery.model_construct(
@@ -77,10 +91,13 @@ def _by_material(stores: dict[str, float]) -> dict[str, float]:
     return found
 
 
-def _order(prediction: Prediction, name: str) -> OrderView:
+def _order(prediction: Prediction, name: str, shown: Shown) -> tuple[tuple[object, ...], OrderView]:
     state, done = prediction.books.orders[name], prediction.completion(name)
-    return OrderView(
-        **dict(order := state.order),
+    facts = state.order, state.status, state.shipped, state.cause, state.waived, state.missing, done
+    if (known := shown.order_views.get(name)) and known[0] == facts:
+        return known
+    return facts, OrderView(
+        **vars(order := state.order),
         status="unplanned" if state.status == "open" and done is None else state.status,
         shipped=state.shipped,
         completion=done,
@@ -90,9 +107,13 @@ def _order(prediction: Prediction, name: str) -> OrderView:
     )
 
 
-def _shipments_to_come(prediction: Prediction) -> Iterator[Shipment]:
+def _shipments_to_come(
+    prediction: Prediction, shown: Shown
+) -> Iterator[tuple[int, tuple[Shipment, Shipment]]]:
     progress, open_orders = prediction.progress, prediction.books.orders.open
     for index, part in enumerate(progress.baseline.plan.shipments):
         time = progress.times[progress.steps.step_of[node := ("ship", str(index))]]
         if progress.when(node) is None and time < NEVER and part.order in open_orders:
-            yield replace(part, time=time)
+            known = shown.timed_shipments.get(index)
+            is_same = known and known[0] is part and known[1].time == time
+            yield index, known if known and is_same else (part, replace(part, time=time))

@@ -4,14 +4,24 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from batchpilot.execution.books.books import Books
-from batchpilot.execution.books.stores import material_in
+from batchpilot.execution.books.stores import material_in, store, tank_of
 from batchpilot.execution.context import Context
 from batchpilot.execution.prediction.predictor import Predictor
 from batchpilot.execution.views.schedule import reported_level
 from batchpilot.model.operations import Operation, Routes
+from batchpilot.model.plant import Plant
 from batchpilot.model.schedule import TankStatus
 from batchpilot.model.times import NEVER
-from batchpilot.network.steps import OperationSteps
+from batchpilot.network.steps import Steps
+
+
+class Flow(NamedTuple):
+    """Of a batch, into or out of a shared tank."""
+
+    batch: str
+    step: int
+    unload: int  # the batch's
+    fills: bool
 
 
 class TankNotice(NamedTuple):
@@ -33,39 +43,55 @@ class TankNotices:
     context: Context
     books: Books
     predictor: Predictor
+    _flows: tuple[Steps, dict[str, list[Flow]]] | None = None
 
     def all(self) -> dict[str, TankNotice]:
-        following = self._next_users() if self.context.plant.tanks else {}
-        return {name: self._notice(name, following.get(name)) for name in self.context.plant.tanks}
+        if not self.context.plant.tanks:
+            return {}
+        following, stock, batches = self._next_users(), self.books.stock, self.books.batches.open.values()
+        # Most of a tank's materials are neither in it nor on their way.
+        in_use = {name for name, lots in stock.lots.items() if lots}.union(stock.spoiled, stock.inflow)
+        for batch in batches:
+            for routes in (batch.op.sources, batch.op.targets):
+                in_use.update(store(material, place) for material, parts in routes.items() for place in parts)
+            in_use.update(store(material, vessel) for vessel, material in batch.fills.items())
+        stores: dict[str, list[str]] = {}
+        for name in sorted(in_use):
+            stores.setdefault(tank_of(name), []).append(name)
+        return {
+            name: self._notice(name, stores.get(name, []), following.get(name))
+            for name in self.context.plant.tanks
+        }
 
     def _next_users(self) -> dict[str, Operation]:
         """By tank, the batch whose flow into or out of it is the next to be released."""
         prediction, batches = self.predictor.current, self.books.batches.open
-        progress, first = prediction.progress, dict[str, tuple[int, OperationSteps]]()
-        under_way = {op.id: op for op in prediction.under_way() if op.status != "unloading"}
-        uses: list[tuple[int | None, Routes, OperationSteps]] = []
-        for own in (own for queue in progress.queues.values() for own in queue if own.op.id not in batches):
-            at_start = self.context.plant.flows_throughout(own.op.task, own.op.unit)
-            uses += [
-                (own.start, own.op.sources, own),
-                (own.start if at_start else own.unload, own.op.targets, own),
+        progress, times = prediction.progress, prediction.progress.times
+        if self._flows is None or self._flows[0] is not progress.steps:
+            self._flows = progress.steps, _flows(self.context.plant, progress.steps)
+        planned = {own.op.id for queue in progress.queues.values() for own in queue} - batches.keys()
+        to_come = planned | {n for n, b in batches.items() if b.op.status != "unloading" and not b.fills}
+        first = {}
+        for tank, flows in self._flows[1].items():
+            open_flows = [
+                (times[step if name in planned else unload], name)
+                for name, step, unload, fills in flows
+                if name in (to_come if fills else planned) and times[unload] < NEVER
             ]
-        for name in under_way.keys() & progress.steps.operations.keys():
-            own = progress.steps.operations[name]
-            uses += [] if batches[name].fills else [(own.unload, own.op.targets, own)]
-        for step, routes, own in uses:
-            for tank in (tank for parts in routes.values() for tank in parts):
-                time = NEVER if step is None or progress.times[own.unload] >= NEVER else progress.times[step]
-                if time < NEVER and (
-                    tank not in first or (time, own.op.id) < (first[tank][0], first[tank][1].op.id)
-                ):
-                    first[tank] = time, own
-        return {tank: under_way.get(own.op.id) or prediction.timed(own) for tank, (_, own) in first.items()}
+            if open_flows:
+                first[tank] = min(open_flows)[1]
+        under_way = {op.id: op for op in prediction.under_way()}
+        operations = progress.steps.operations
+        return {
+            tank: under_way.get(name) or prediction.timed(operations[name]) for tank, name in first.items()
+        }
 
-    def _notice(self, tank: str, following: Operation | None) -> TankNotice:
-        books, now, stores = self.books, self.context.now, self.books.vessels.stores(tank)
-        material = books.units[tank].holds or next(iter(books.vessels.contents(tank)), None)
-        lots = [lot for name in stores for lot in books.stock.lots[name]]
+    def _notice(self, tank: str, stores: list[str], following: Operation | None) -> TankNotice:
+        books, now = self.books, self.context.now
+        material = books.units[tank].holds
+        if not material and stores:
+            material = next(iter(books.vessels.contents(tank)), None)
+        lots = [lot for name in stores for lot in books.stock.lots.get(name, ())]
         usable = min((lot.usable for lot in lots), default=now)
         expires = min((books.stock.expiry(lot.material, lot.made) for lot in lots), default=NEVER)
         state, instruction, until = self._condition(tank, material, usable, following)
@@ -108,6 +134,17 @@ class TankNotices:
         if outage := books.units.calendar.outage_during(tank, now, now + 1):
             return "closed", "Under maintenance", outage.end
         return "empty", f"Wait: {following.id} is next" if following else "Nothing is planned", None
+
+
+def _flows(plant: Plant, steps: Steps) -> dict[str, list[Flow]]:
+    found: dict[str, list[Flow]] = {tank: [] for tank in plant.tanks}
+    for name, own in steps.operations.items():
+        op, start = own.op, own.unload if own.start is None else own.start
+        filling = start if op.targets and plant.flows_throughout(op.task, op.unit) else own.unload
+        for routes, step, fills in ((op.sources, start, False), (op.targets, filling, True)):
+            for tank in found.keys() & {place for parts in routes.values() for place in parts}:
+                found[tank].append(Flow(name, step, own.unload, fills))
+    return found
 
 
 def _names(routes: Routes, tank: str) -> bool:

@@ -38,8 +38,11 @@ class UnitNotices:
     releaser: Releaser
 
     def all(self) -> dict[str, UnitNotice]:
-        held: dict[str, list[Operation]] = {name: [] for name in self.context.plant.unit_names}
-        for op in self.predictor.current.under_way():
+        return self.of(self.context.plant.unit_names)
+
+    def of(self, units: Iterable[str]) -> dict[str, UnitNotice]:
+        held: dict[str, list[Operation]] = {name: [] for name in units}
+        for op in self.predictor.current.under_way(held):
             held[op.unit].append(op)
         return {name: self._notice(name, operations) for name, operations in held.items()}
 

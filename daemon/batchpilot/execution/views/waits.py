@@ -5,6 +5,16 @@ from batchpilot.execution.releasing.releaser import Releaser
 from batchpilot.model.links import Link
 from batchpilot.model.times import NEVER
 
+_WANTED = {
+    "batch": "{} to finish",
+    "flow": "the flow of {} to end",
+    "cleaning": "the cleaning of {}",
+    "material": "{} to be supplied",
+    "quarantine": "{} to leave quarantine",
+    "room": "room for {}",
+    "resource": "{} to be free",
+}
+
 
 def waits_for(releaser: Releaser, step: int) -> tuple[str, ...]:
     context, progress = releaser.context, releaser.plan.progress
@@ -42,12 +52,4 @@ def wanted(progress: Progress, link: Link) -> str:
         link.cause == "cleaning" and kind == "unload" and progress.when(link.before) is None
     ):
         return f"{key} to leave {subject}" if kind == "unload" else f"{subject} to be free"
-    return {
-        "batch": "{} to finish",
-        "flow": "the flow of {} to end",
-        "cleaning": "the cleaning of {}",
-        "material": "{} to be supplied",
-        "quarantine": "{} to leave quarantine",
-        "room": "room for {}",
-        "resource": "{} to be free",
-    }[link.cause].format(subject)
+    return _WANTED[link.cause].format(subject)

@@ -1,5 +1,6 @@
 """What waits to be published. It stays bounded whatever the broker does."""
 
+import time
 from collections import deque
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from paho.mqtt.client import Client, MQTTMessageInfo
 
 _IN_FLIGHT = 20  # retained topics, and as many notices; paho itself would queue without bound
 _MOST_NOTICES = 2000
+_LONGEST_YIELD = 0.002  # seconds
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +60,13 @@ class Outbox:
         for topic in [topic for topic in self._changed if topic not in busy][: _IN_FLIGHT - len(busy)]:
             del self._changed[topic]
             self._publish(client, topic, self._retained[topic], True)
+
+    def let_out(self) -> None:
+        """Flushes, and leaves the interpreter to paho's thread until that has written it."""
+        self.flush()
+        until = time.monotonic() + _LONGEST_YIELD
+        while self.client and self.client.want_write() and time.monotonic() < until:
+            time.sleep(_LONGEST_YIELD / 40)
 
     def _publish(self, client: Client, topic: str, payload: bytes, retained: bool) -> None:
         self._sent.append(_Sent(topic, payload, retained, client.publish(topic, payload, 1, retained)))

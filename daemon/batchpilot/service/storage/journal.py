@@ -88,17 +88,39 @@ class Journal:
         self._anchor = None
         self.take_snapshot(now)
 
-    def apply(self, message: Message, now: int, source: str) -> Effects:
-        """A message that trips a fault in the state machine is rejected, and changes nothing."""
+    def apply(self, message: Message, now: int, source: str, *, releases_first: bool = False) -> Effects:
+        """A message that trips a fault in the state machine is rejected, and changes nothing.
+
+        With `releases_first`, one that brings a release leaves the other views to `renew_views`.
+        """
         text, began = message.model_dump_json(by_alias=True), time.perf_counter()
         try:
-            effects = self.controller.apply(message, now)
+            effects = self.controller.decide(message, now)
+            if self.controller.views_are_due and not (releases_first and effects.units):
+                views = self.controller.renew_views()
+                effects.units, effects.tanks = effects.units | views.units, views.tanks
         except Exception as error:
             log.exception("a message tripped a fault", message=text[:1000])
-            return self._recover(message, text, now, source, error)
+            return self._recover(message.type, text, now, source, error)
         self._replay_cost += time.perf_counter() - began
         self._add(now, source, as_told(message).type, text, effects.rejected)
         self._store.lots.add(self.position, now, effects)  # here alone, so a replay adds nothing
+        return effects
+
+    def renew_views(self, now: int) -> Effects:
+        """After a fault here the state is built again without the last message, as in any replay."""
+        began = time.perf_counter()
+        try:
+            effects = self.controller.renew_views()
+        except Exception as error:
+            log.exception("the views tripped a fault")
+            effects, plant = (
+                self._recover("the last message", "", now, "daemon", error),
+                plant_of(self._setup),
+            )
+            effects.revised, effects.units, effects.tanks = True, set(plant.unit_names), set(plant.tanks)
+            return effects
+        self._replay_cost += time.perf_counter() - began
         return effects
 
     def note_refusal(self, excerpt: str, now: int, source: str, cause: str) -> None:
@@ -127,14 +149,14 @@ class Journal:
         self.highest_revision = max(self.highest_revision, self.controller.revision)
         self._store.add_entry(Entry(self.position, now, self.highest_revision, source, kind, text, rejected))
 
-    def _recover(self, message: Message, text: str, now: int, source: str, error: Exception) -> Effects:
+    def _recover(self, what: str, text: str, now: int, source: str, error: Exception) -> Effects:
         snapshot = self._store.latest_snapshot()
         assert snapshot is not None
         self.controller, _ = rebuild(self._store, snapshot)
         cause = f"a fault in batchpilot ({type(error).__name__}: {str(error)[:200]})"
         self.note_refusal(text, now, source, cause)
         self.take_snapshot(now)
-        words = f"{message.type} was not taken in, because of {cause}. Check the schedule against the plant"
+        words = f"{what} was not taken in, because of {cause}. Check the schedule against the plant"
         return Effects(
             rejected=cause,
             alerts=[Alert(kind="internal_error", severity="critical", time=now, message=words)],
