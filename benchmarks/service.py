@@ -1,149 +1,184 @@
-"""The daemon's speed over Mosquitto: python -m benchmarks.service [CASE...] [--quick]
+"""Events as the bus sees them: python -m benchmarks.service CASES [PLANT...]
 
-Each case prints one line of JSON. Times are in ms, and are set against a bare QoS 1 round trip through
-the same broker under the same load. `planner_cores` shows how busy the planner was meanwhile.
+CASES is a folder with kallrath/plant.toml, and with plant.toml and orders.csv in each folder of sites/.
+Each plant prints one line of JSON, with times in ms. `planner_cores` shows how busy the planner was.
+
+The plant obeys its unit topics, and the clock skips the hours in which it only waits. It sends one event
+at a time: starts, finishes and unloads, and between them estimates and tank readings.
+
+    release      from a finish or an unload to the first release that it brings, on a unit topic
+    unit_topic   from any event that changes a unit's view to that view
+    schedule     from the same to the next schedule
+    round_trip   a bare QoS 1 message through the same broker, after the same pause as an event
+    backlog      events that gathered while the daemon stood still: every start, unload and finish that the
+                 plant could make unasked, among estimates and readings
 """
 
 import argparse
 import json
+import queue
 import statistics
 import time
+from collections import Counter, defaultdict
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from batchpilot.model.times import format_instant
+from batchpilot.model.times import NEVER
 from batchpilot.service.storage.archive import Archive
 from batchpilot.service.storage.database import reading
-from benchmarks.service_rig import HOUR, Rig, rig
+from benchmarks.replanning_rig import Json
+from benchmarks.service_rig import Rig, process_of, rig
 
-Figures = dict[str, Any]
-_LONG_SEARCH = 600  # seconds; it keeps the planner busy
+_LONG_SEARCH = 600  # seconds
+_PAUSE = 0.015  # seconds of quiet before each event and each round trip
+_BACKLOG = 10_000
+_CAUSES = ("operation_finished", "operation_unloaded")
 
-
-def events(options: argparse.Namespace) -> Figures:
-    """From an event to its unit's topic and to the revision, at about 100 operations."""
-    with rig(1, _LONG_SEARCH, options.protocol) as plant:
-        return _latencies(plant, 100 if options.quick else 1000, pause=0.03)
-
-
-def large(options: argparse.Namespace) -> Figures:
-    """The same at about 5,000 operations."""
-    with rig(50, _LONG_SEARCH, options.protocol) as plant:
-        return _latencies(plant, 10 if options.quick else 100, pause=0.3)
+Samples = dict[str, list[float]]
 
 
-def breakdown(options: argparse.Namespace) -> Figures:
-    """From the loss of a running batch to a complete schedule."""
-    times = []
-    with rig(1, _LONG_SEARCH, options.protocol) as plant:
-        count = len(plant.schedule["operations"])
-        while len(times) < (5 if options.quick else 20) and (running := plant.running()):
-            op = running[len(times) % len(running)]
-            repair = format_instant(round(time.time() * 1000) + 4 * HOUR)
-            sent = plant.publish(
-                "telemetry/bench", {"type": "unit_failed", "unit": op["unit"], "expected_repair": repair}
-            )
-            lost = op["id"], "lost"
-            times.append(plant.wait_for_plan(lambda s, lost=lost: lost in _statuses(s)) - sent)
-            plant.publish("telemetry/bench", {"type": "unit_restored", "unit": op["unit"]})
-            time.sleep(1.5)
-        return {"operations": count, "breakdowns": len(times), "replan": _spread(times)}
-
-
-def burst(options: argparse.Namespace) -> Figures:
-    """2,000 events a second, each of which moves the schedule."""
-    count = 4000 if options.quick else 20_000
-    with rig(1, _LONG_SEARCH, options.protocol) as plant:
-        op, schedules, began = plant.running()[0], plant.schedules, time.perf_counter()
-        for number in range(count):
-            time.sleep(max(0, began + number / 2000 - time.perf_counter()))
-            sent = plant.publish("telemetry/bench", plant.progress(op, number))
-        drained = plant.sync()
-        with reading(plant.daemon.db) as db:
-            taken = sum(e.type == "operation_progress" and not e.rejected for e in Archive(db).entries(0))
-        return {
-            "events": count,
-            "sent_per_second": round(count / (sent - began)),
-            "lost": count - taken,
-            "handled_per_second": round(count / (drained - began)),
-            "behind_at_the_end": round(1000 * (drained - sent)),
-            "schedules_published": plant.schedules - schedules,
-            "peak_mb": _peak_mb(plant),
-        }
-
-
-def idle(options: argparse.Namespace) -> Figures:
-    """With a plan in force and nothing happening."""
-    seconds = 5 if options.quick else 30
-    with rig(1, 0, options.protocol) as plant:
-        plant.running()
-        time.sleep(3)
-        before = sum(plant.process.cpu_times()[:2])
-        time.sleep(seconds)
-        share = (sum(plant.process.cpu_times()[:2]) - before) / seconds
-        return {"cpu_percent": round(100 * share, 2), "peak_mb": _peak_mb(plant)}
-
-
-def _latencies(plant: Rig, count: int, pause: float) -> Figures:
-    op = plant.running()[0]
-    bare, units, revisions = [], [], []
-    began, planner = time.perf_counter(), plant.planner_seconds()
-    for number in range(count):
-        sent = plant.publish("echo", {})
-        bare.append(plant.wait(lambda topic, _: topic == "echo") - sent)
-        event = plant.progress(op, number)
-        sent, mark = plant.publish("telemetry/bench", event), event["expected_finish"].encode()
-        unit, revision = plant.wait_for_text(mark, f"unit/{op['unit']}", "schedule")
-        units.append(unit - sent)
-        revisions.append(revision - sent)
-        time.sleep(pause)
+def events(plant: Rig, seconds: float) -> Json:
+    samples: Samples = defaultdict(list)
+    sent, began, planner = Counter[str](), time.perf_counter(), plant.planner_seconds()
+    looked, worked = began, planner
+    while time.perf_counter() < began + seconds:
+        if due := plant.due(plant.clock.now()):
+            plant.make(due[0])
+            due = due[:1]
+        elif plant.go_on():
+            due = [event for event in (plant.estimate(), plant.reading()) if event]
+        else:
+            break
+        for event in due:
+            sent[event["type"]] += 1
+            _time(plant, event, samples)
+        if time.perf_counter() > looked + 0.5:
+            if plant.planner_seconds() < worked + 0.05:
+                plant.publish("command/bench", {"id": f"search {looked}", "type": "replan"})
+                plant.sync()
+            looked, worked = time.perf_counter(), plant.planner_seconds()
+    bare = statistics.median(samples["round_trip"])
     return {
-        "operations_listed": len(plant.schedule["operations"]),
-        "truncated": plant.schedule["truncated"],
-        "events": count,
-        "round_trip": _spread(bare),
-        "unit_topic": _spread(units),
-        "revision": _spread(revisions),
-        "revision_over_round_trip": round(statistics.median(revisions) / statistics.median(bare), 1),
+        "events": dict(sent),
+        **{name: _spread(values) for name, values in sorted(samples.items())},
+        **{
+            f"{name}_over_round_trip": round(statistics.median(samples[name]) / bare, 1)
+            for name in ("release", "unit_topic")
+            if samples[name]
+        },
         "planner_cores": round((plant.planner_seconds() - planner) / (time.perf_counter() - began), 1),
-        "peak_mb": _peak_mb(plant),
     }
 
 
-def _statuses(schedule: dict[str, Any]) -> set[tuple[str, str]]:
-    return {(op["id"], op["status"]) for op in schedule["operations"]}
+def _time(plant: Rig, event: Json, samples: Samples) -> None:
+    time.sleep(_PAUSE)
+    if event["type"] in _CAUSES:
+        samples["round_trip"].append(plant.round_trip())
+        time.sleep(_PAUSE)
+    plant.catch_up()
+    releases, schedules, sent = len(plant.releases), len(plant.schedules), plant.report(event)
+    if "operation" in event:
+        with suppress(queue.Empty):  # a report may have been inferred already, and then changes nothing
+            samples["unit_topic"].append(plant.wait(lambda topic, _: topic.startswith("unit/"), 2) - sent)
+            samples["schedule"].append(plant.wait(lambda *_: plant.schedules[schedules:], 2) - sent)
+    plant.sync()
+    if event["type"] in _CAUSES and plant.releases[releases:]:
+        samples["release"].append(plant.releases[releases] - sent)
 
 
-def _spread(seconds: list[float]) -> Figures:
+def backlog(plant: Rig) -> Json:
+    while not plant.estimate() and plant.go_on():
+        for event in plant.due(plant.clock.now()):
+            plant.make(event)
+            plant.report(event)
+        plant.sync()
+    # One batch runs on, so that there are estimates to the end.
+    due = plant.due(NEVER)
+    due = [event for event in due if event != next((e for e in due if "finished" in e["type"]), None)]
+    turns = {(1 + index) * _BACKLOG // (1 + len(due)): event for index, event in enumerate(due)}
+    daemon, sent = process_of(plant), Counter[str]()
+    with reading(plant.daemon.db) as db:
+        before = last.position if (last := Archive(db).last_entry()) else 0
+    daemon.suspend()
+    for number in range(_BACKLOG):
+        if event := turns.get(number):
+            plant.make(event)
+        event = (
+            event or (plant.reading() if number % 2 else None) or plant.estimate() or plant.reading() or {}
+        )
+        sent[event["type"]] += 1
+        plant.report(event)
+    reply = plant.ask()
+    plant.round_trip()  # the broker has them all
+    began = time.perf_counter()
+    daemon.resume()
+    seconds = plant.wait(lambda topic, _: topic == reply) - began
+    with reading(plant.daemon.db) as db:
+        taken = sum(entry.type in sent and not entry.rejected for entry in Archive(db).entries(before))
+    return {"events": dict(sent), "lost": _BACKLOG - taken, "per_second": round(_BACKLOG / seconds)}
+
+
+def idle(plant: Rig, seconds: float) -> Json:
+    """With a plan in force and nothing happening."""
+    daemon = process_of(plant)
+    time.sleep(3)
+    before = sum(daemon.cpu_times()[:2])
+    time.sleep(seconds)
+    return {"cpu_percent": round(100 * (sum(daemon.cpu_times()[:2]) - before) / seconds, 2)}
+
+
+def _spread(seconds: list[float]) -> Json:
     ordered = sorted(seconds)
     figures = {
         "median": statistics.median(ordered),
         "p99": ordered[(99 * len(ordered) - 1) // 100],
         "max": ordered[-1],
     }
-    return {name: round(1000 * value, 2) for name, value in figures.items()}
+    return {"count": len(ordered), **{name: round(1000 * value, 2) for name, value in figures.items()}}
 
 
 def _peak_mb(plant: Rig) -> int:
-    status = Path(f"/proc/{plant.process.pid}/status").read_text()
+    status = Path(f"/proc/{plant.daemon.process.pid}/status").read_text()
     return round(int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6)
 
 
-CASES = {case.__name__: case for case in (events, large, breakdown, burst, idle)}
+def _kallrath(quantity: int) -> str:
+    return "material,quantity\n" + "".join(f"S{number},{quantity}\n" for number in range(14, 19))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {', '.join(CASES)}; default: all")
-    parser.add_argument("--quick", action="store_true", help="fewer events")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("cases", type=Path, metavar="CASES")
+    parser.add_argument("plants", nargs="*", metavar="PLANT", help="kallrath, a site, or idle; default: all")
+    parser.add_argument("--seconds", type=float, default=16, help="of events, for each plant")
+    parser.add_argument("--quick", dest="seconds", action="store_const", const=5, help="fewer events")
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
         "--protocol", choices=["auto", "5", "3.1.1"], default="auto", help="the daemon's MQTT"
     )
     options = parser.parse_args()
-    if unknown := set(options.cases) - set(CASES):
-        parser.error(f"no such case: {', '.join(unknown)}")
-    for name in options.cases or CASES:
-        print(json.dumps({"case": name, **CASES[name](options)}), flush=True)
+    cases = {"kallrath": (options.cases / "kallrath" / "plant.toml", _kallrath(54))}
+    for orders in sorted(options.cases.glob("sites/*/orders.csv")):
+        cases[orders.parent.name] = orders.with_name("plant.toml"), orders.read_text()
+    cases["idle"] = cases["kallrath"]
+    if unknown := set(options.plants) - set(cases):
+        parser.error(f"no such plant: {', '.join(unknown)}")
+    for name in options.plants or cases:
+        figures: Json = {"plant": name}
+        try:
+            with rig(
+                *cases[name], 0 if name == "idle" else _LONG_SEARCH, options.protocol, options.seed
+            ) as plant:
+                figures["operations"] = plant.operations
+                if name == "idle":
+                    figures |= idle(plant, options.seconds / 2)
+                else:
+                    figures |= events(plant, options.seconds)
+                    figures["backlog"] = backlog(plant)
+                figures["peak_mb"] = _peak_mb(plant)
+        except TimeoutError as error:
+            figures["failed"] = str(error)
+        print(json.dumps(figures), flush=True)
 
 
 if __name__ == "__main__":
