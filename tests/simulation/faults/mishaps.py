@@ -7,6 +7,7 @@ from batchpilot.execution.messages import ClockStepped, Restarted
 from batchpilot.model import commands, events
 from batchpilot.model.plant import Delivery
 from batchpilot.model.times import DAY, Span
+from tests.simulation.faults.changes import cancellation, closed_order, pin, short_feed, shrunk_order
 
 
 def stale(run):
@@ -114,11 +115,6 @@ def failure_by_hand(run):
         run.report(more)
 
 
-def cancellation(run):
-    if order := run.pick(order for order in run.schedule.orders if order.status == "open"):
-        run.ask(commands.CancelOrder(id=run.new_id(), order=order.id))
-
-
 def flapping(run):
     def flap():
         if run.floor.vessels[unit].down_until is None:
@@ -223,6 +219,7 @@ BY_NAME = {
     for mishap in (
         *(stale, unknown, clock_step, breakdown, flapping, abort),
         *(disobedience, reading, leak, crash, command, failure_by_hand, cancellation),
+        *(shrunk_order, closed_order, short_feed, pin),
         *(tank_failure, tank_maintenance, tank_readings, tank_leak),
     )
 }

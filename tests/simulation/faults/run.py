@@ -14,19 +14,21 @@ from batchpilot.model.spread import EXACT
 from batchpilot.model.times import DAY, NEVER
 from batchpilot.simulation.plant.clock import Simulation
 from batchpilot.simulation.plant.draws import Disturbances, Draws
-from tests.simulation.faults import mishaps
+from tests.simulation.faults import changes, mishaps
 from tests.simulation.faults.floor import FaultyFloor
 from tests.simulation.faults.host import Host
 from tests.simulation.faults.judges import books, end
 from tests.simulation.faults.judges.dumping import Dumping
 from tests.simulation.faults.judges.idleness import Idleness
-from tests.simulation.faults.judges.purpose import check_purpose
+from tests.simulation.faults.judges.pins import Pins
+from tests.simulation.faults.judges.purpose import check_purpose, check_standing
+from tests.simulation.faults.judges.reductions import Reductions
 from tests.simulation.faults.judges.revisions import Revisions
 from tests.simulation.faults.judges.verdict import Senseless, require
 from tests.simulation.faults.lorries import Lorries
 from tests.simulation.faults.operators import Operators
 from tests.simulation.faults.planner import plan_quickly
-from tests.simulation.faults.scenarios import HUMAN_MISHAPS, MISHAPS, TANK_MISHAPS
+from tests.simulation.faults.scenarios import CHANGE_MISHAPS, HUMAN_MISHAPS, MISHAPS, TANK_MISHAPS
 
 _MOST_STEPS = 5000
 _MOST_FAILURES = 20  # of repairs in a row; a repair may leave orders out, so there is always a plan
@@ -56,16 +58,18 @@ class FaultyRun(Simulation):
         self.life = 0  # of the process
         self.unanswered = {}  # what follows from each command if it is accepted
         self.orders = {}  # as last published, also those that are no longer listed
+        self.measured = False  # a batch has given other amounts than were planned
         self.upsets = int(not scenario.exact or "skew" in self.faults)  # how much has not gone to plan
         self._agenda, self._under_way, self._replies, self._questions = [], {}, {}, set()
         self._clocks = {unit: self._clock_error() for unit in floor.vessels}
         length = scenario.first_plan.end(scenario.problem) - self.origin + 1
         self.calm = self.origin + 2 * length  # no fault begins later
-        for name in (*MISHAPS, *HUMAN_MISHAPS, *TANK_MISHAPS):
+        for name in (*MISHAPS, *HUMAN_MISHAPS, *TANK_MISHAPS, *CHANGE_MISHAPS):
             for _ in range(self.random.randint(1, 2) if name in self.faults else 0):
                 self.later(self.random.randint(1, length), partial(self._strike, name))
         self.operators, self.lorries = Operators(self), Lorries(self)
         self._revisions, self._idleness, self._dumping = Revisions(self), Idleness(self), Dumping(self)
+        self._pins, self.reductions = Pins(self), Reductions(self)
 
     def play(self):
         """Whether every order was filled. Raises Verdict."""
@@ -75,7 +79,9 @@ class FaultyRun(Simulation):
             going = self.step(max([self.calm, *awaited]) + 120 * DAY)
             self._check_floor()
             books.check_maintenance(self)
-            self._idleness.look()
+            for judge in (self._idleness, self._pins, self.reductions):
+                judge.look()
+            check_standing(self)
             if not self._under_way and self.random.random() < 0.2:
                 books.check_books(self)
             if not going or (self.filled and not self._agenda):
@@ -114,7 +120,12 @@ class FaultyRun(Simulation):
         self.unanswered[command.id] = command, accepted
         if isinstance(command, Explain):
             self._questions.add(command.id)
+        self._pins.asked(command)
         self.send(command)
+
+    def reduce(self, command):
+        """Asks for less of an order."""
+        self.ask(command, partial(self.reductions.accepted, command, self.controller.schedule()))
 
     def tell_at_once(self, event):
         self.send(event.model_copy(update={"id": self.new_id()}))
@@ -145,6 +156,8 @@ class FaultyRun(Simulation):
             self.orders |= {order.id: order for order in schedule.orders}
             self.operators.read(schedule, effects.alerts)
             self._revisions.check(schedule)
+        if effects.revised or effects.replies or effects.alerts:
+            self._pins.read(effects)
         return effects
 
     def _confirm_repair(self, unit):
@@ -209,9 +222,8 @@ class FaultyRun(Simulation):
             if isinstance(true, events.OperationStarted) and "progress" in self.faults:
                 half = (self.floor.operations[true.operation].finish - self.now) // 2
                 self.later(half + 1, partial(self._progress, true.operation))
-            if isinstance(true, events.OperationFinished) and self.strikes("yield loss", 0.15):
-                outputs = self.floor.change_yield(true.unit, self.pick([0, 0.5, 0.9]))
-                true = true.model_copy(update={"outputs": outputs})
+            if isinstance(true, events.OperationFinished):
+                true = self._measured(true)
             if self.policy.assume_transfers and true.type in ("operation_started", "operation_unloaded"):
                 continue
             # A discard does not say how much, so it means nothing out of order. Nor can a shipment from the
@@ -232,6 +244,13 @@ class FaultyRun(Simulation):
                 self.later(self.random.randint(1, self._longest_delay), partial(self._deliver, number))
             else:
                 self._deliver(number)
+
+    def _measured(self, finish):
+        op = self.floor.operations[finish.operation]
+        if op.status != "holding" or (share := changes.yield_share(self, op)) is None:
+            return finish
+        self.measured = True
+        return finish.model_copy(update={"outputs": self.floor.change_yield(op.unit, share)})
 
     def answer(self, request):
         def arrive(message):

@@ -28,7 +28,9 @@ HUMAN_MISHAPS = ("failure by hand", "cancellation")
 HUMAN_FAULTS = (*HUMAN_MISHAPS, "progress", "late operators", "sloppy deliveries")
 TANK_MISHAPS = ("tank failure", "tank maintenance", "tank readings", "tank leak")
 TANK_FAULTS = (*TANK_MISHAPS, "other tank", "load reports")
-FAULTS = (*PLAIN_FAULTS, *HUMAN_FAULTS, *TANK_FAULTS)
+CHANGE_MISHAPS = ("shrunk order", "closed order", "short feed", "pin")
+CHANGE_FAULTS = (*CHANGE_MISHAPS, "small yields", "trifling loss", "unnamed deliveries")
+FAULTS = (*PLAIN_FAULTS, *HUMAN_FAULTS, *TANK_FAULTS, *CHANGE_FAULTS)
 SMALL_LIMIT = 0.005  # work for each search, in place of the daemon's 10 s
 
 
@@ -61,6 +63,7 @@ def scenario(seed, faults=None, sites=False):
     """Each seed has only a few of the faults, since one fault can hide another. Some have none.
 
     Every third round of the plants has those with a site's rules, and with `sites` every round.
+    Every second round has changes of orders, feed, yields and pins.
     """
     sites = sites or seed // PLANTS % 3 == 2
     random = Random(f"site {seed}")
@@ -68,7 +71,10 @@ def scenario(seed, faults=None, sites=False):
     faultless = random.random() < 0.15
     drawn |= {fault for fault in TANK_FAULTS if sites and random.random() < 0.4}
     exact = random.random() < 0.2 or faultless
-    faults = (set() if faultless else drawn) if faults is None else set(faults)
+    drawn = set() if faultless else drawn
+    if seed // PLANTS % 2:
+        drawn, exact = _with_changes(Random(f"changes {seed}"), drawn, exact)
+    faults = drawn if faults is None else set(faults)
     number = seed % PLANTS
     if sites:
         problem, plan = site_plant(number)
@@ -116,11 +122,19 @@ def _plain_faults(random):
     return {fault for fault in PLAIN_FAULTS if random.random() < share}
 
 
+def _with_changes(random, faults, exact):
+    """Half have one change and exact durations, since some judges can prove nothing otherwise."""
+    if random.random() < 0.5:
+        return {random.choice([*CHANGE_FAULTS, "cancellation", "pin"])}, True
+    return faults | {fault for fault in CHANGE_FAULTS if random.random() < 0.4}, exact
+
+
 def _any_policy(random, problem, faults):
     # Transfers can be taken for granted where they are made on time, failures are heard of at once and
     # nothing has to be dumped.
     perishable = any(material.shelf_life for material in problem.plant.materials.values())
     slow = faults & {"reordering", "gaps", "failure by hand", "late operators", "sloppy deliveries"}
+    slow |= faults & {"unnamed deliveries"}
     best = random.random() < 0.03
     return Policy(
         method="best" if best else "priority-rule",
