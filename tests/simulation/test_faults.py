@@ -1,6 +1,7 @@
 import pytest
 
 from tests.simulation.faults.campaign import Outcome, attempt, outcome
+from tests.simulation.faults.changes import short_feed
 from tests.simulation.faults.run import FaultyRun
 from tests.simulation.faults.scenarios import FAULTS, plain_scenario, scenario
 from tests.simulation.faults.survey import BROKE_A_RULE, FILLED, execute
@@ -28,9 +29,16 @@ def test_most_seeds_use_the_default_policy():
     assert sum(scenario(1 + 300 * n).default_policy for n in range(1000)) >= 700
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault != "short feed"])
 def test_each_fault_alone_leaves_the_paint_orders_filled(fault):
     assert FaultyRun(scenario(0, [fault, "breakdown"])).play()
+
+
+def test_paint_is_made_as_far_as_a_short_feed_goes():
+    run = FaultyRun(scenario(0, []))
+    run.later(1, lambda: (run.upset("short feed"), short_feed(run)))
+    run.play()
+    assert run.floor.tanks["Blue tint"].level < 15  # what the smallest batch takes
 
 
 def test_a_seed_replays():

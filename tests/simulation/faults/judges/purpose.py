@@ -46,7 +46,7 @@ def _ordered(run):
 
 
 def _is_covered(run, name, batches, statuses, tolerance):
-    """Whether stock and other batches fill all orders of a product that nothing else takes, and that keeps."""
+    """Whether stock and other batches fill all orders of a product that keeps, and that no task takes."""
     floor, material = run.floor, run.floor.plant.materials[name]
     ages = material.shelf_life is not None or material.max_early is not None
     if ages or floor.plant.consumers[name] or name not in floor.tanks:
