@@ -16,12 +16,13 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.general.footholds import Footholds
 from batchpilot.planning.general.group import Group, Unload
+from batchpilot.planning.general.members import Seed
 from batchpilot.planning.general.origin import committed_batches, first_state
 from batchpilot.planning.general.parameters import GENERAL
 from batchpilot.planning.general.placing import Placer
 from batchpilot.planning.general.sections import sections
 from batchpilot.planning.general.seeds import Seeds
-from batchpilot.planning.general.sizing import Seed, next_group, wanted_from
+from batchpilot.planning.general.sizing import next_group, wanted_from
 from batchpilot.planning.general.state import State
 from batchpilot.planning.general.style import Style
 from batchpilot.planning.general.timeline import Mark
@@ -170,13 +171,18 @@ class Builder:
                     yield seed
             yield from put_off
 
+        disposals = list(seeds.disposals(state, style)) if style.may_dispose else []
+        stranded = [
+            seed for seed in disposals if self._failures[seed[1:3]] > style.rng.choice(GENERAL.stranded_after)
+        ]
         return chain(
+            stranded[:1],
             islice(seeds.needless(state, style), 1)
             if style.has("needless batches") and style.rng.random() < 0.15
             else (),
             islice(promising(), GENERAL.tries),
             islice(seeds.needless(state, style), 2 if style.has("needless batches") or style.is_retry else 0),
-            seeds.disposals(state, style) if style.may_dispose else (),
+            disposals,
         )
 
     def _grow(self, seed: Seed, style: Style, budget: Budget) -> bool:

@@ -85,6 +85,7 @@ class _Search:
             wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.uniform(0.3, 1)
             style = Style.drawn(self.rng, wildness) if self._tried else Style(self.rng)
             style.is_faithful, style.may_dispose = self._has_plan and self._tried % 3 == 0, may_dispose
+            style.setbacks = max(style.setbacks, GENERAL.setbacks[0] * may_dispose)
             style.until = self._until
             self._tried += 1
             built = builder.attempt(style, budget, builder.footholds.chosen(self.rng))
@@ -107,7 +108,8 @@ class _Search:
             for each, may_dispose in self._concessions(scope, number):
                 if found := self.attempts(Builder(each, self.rng), 2, budget, may_dispose=may_dispose):
                     return found if self._until else _with_fewer_write_offs(found)
-            if budget.over or (self._may_leave_out and scope.orders and builder.footholds.seem_complete):
+            least = GENERAL.rounds_to_concede_all if scope.orders else GENERAL.rounds_for_any_plan
+            if budget.over or (self._may_leave_out and number >= least and builder.footholds.seem_complete):
                 break
         cause = "the time ran out" if budget.over else "every attempt got stuck"
         if names := [name for name, _ in self._blamed.most_common(3)]:
@@ -120,13 +122,13 @@ class _Search:
         turn = {name: n for n, name in enumerate(dict.fromkeys(order.material for order in weighty))}
         missing = sorted(weighty, key=lambda order: turn[order.material])
         best = self.in_rounds(scope.leaving_out(missing, cause), GENERAL.rounds, seconds, budget)
-        pending = _halves(missing)
+        pending, rounds = _halves(missing), 1 + GENERAL.rounds_to_concede_all
         while pending and not budget.over:
             orders = pending.pop()
             rest = [order for order in missing if order not in orders]
             with suppress(NotFound):
                 brief = budget.part(GENERAL.seconds_for_more_orders + 5 * seconds)
-                best, missing = self.in_rounds(scope.leaving_out(rest, cause), 2, seconds, brief), rest
+                best, missing = self.in_rounds(scope.leaving_out(rest, cause), rounds, seconds, brief), rest
                 continue
             pending += _halves(orders)
         return best
@@ -141,7 +143,7 @@ class _Search:
             yield _writing_off(scope, late), True
         may_go = [lot.id for lot in stock if lot.tank or scope.perishes(lot.material)]
         if may_go and number:
-            share = min(1, number / 4)
+            share = min(1, number / GENERAL.rounds_to_concede_all)
             some = [name for name in may_go if name in late or self.rng.random() < share]
             yield _writing_off(scope, some), bool(scope.under_way)
 

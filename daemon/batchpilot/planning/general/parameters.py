@@ -39,6 +39,7 @@ class GeneralParameters:
     least_seed: float = 0.25  # of the size that the balance asked for
 
     tries: int = 6  # groups at one step, before going back
+    stranded_after: tuple[int, ...] = (0, 1, 2, 4)  # failures to unload a batch, before it may be disposed of
     groups_for_a_seed: int = 3
     # Groups that may fail in one attempt, beside one for each that is placed. The first of each list is the
     # first attempt's. Short attempts escape a bad beginning, and long ones get past a hard end.
@@ -55,6 +56,8 @@ class GeneralParameters:
     fruitless_attempts: int = 12  # and one for each state reached; then a running plant waits no longer
     attempts: int = 6  # in each round, with no concession
     rounds: int = 100
+    rounds_to_concede_all: int = 3  # ever more stock may be written off, until all of it may
+    rounds_for_any_plan: int = 10  # the least, for a running plant
     seconds_for_each_batch: float = 3e-3  # in an attempt that goes well
     seconds_before_conceding: float = 0.3
     seconds_for_all_orders: float = 3  # that a running plant waits for a plan for all of them

@@ -16,9 +16,9 @@ from batchpilot.model.operations import Lot
 from batchpilot.model.plant import middle_amounts
 from batchpilot.model.times import NEVER
 from batchpilot.model.tolerances import TOLERANCE
+from batchpilot.planning.general.members import Seed
 from batchpilot.planning.general.parameters import GENERAL
 from batchpilot.planning.general.sections import Section, forbids
-from batchpilot.planning.general.sizing import Seed
 from batchpilot.planning.general.state import State
 from batchpilot.planning.general.style import Style
 from batchpilot.planning.general.timeline import Timeline
