@@ -17,7 +17,7 @@ TANK = {"capacity": 10, "materials": ["red", "blue"], "top_up": False}
 
 
 def planned(problem, **options):
-    plan = first_groups(problem, PlanOptions(**options), Budget(5, by_work=True)).built.plan
+    plan = first_groups(problem, PlanOptions(**options), Budget(1.5, by_work=True)).built.plan
     assert not violations(problem, plan)
     return plan
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from batchpilot.model.check import violations
 from batchpilot.model.orders import Order
-from batchpilot.model.problem import Impossible, NotFound, PlanOptions, Problem
+from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem
 from batchpilot.planning.assembly import completed
 from batchpilot.planning.balance.causes import by_weight, why_impossible, without_impossible
 from batchpilot.planning.balance.scope import Scope
@@ -75,19 +75,20 @@ class _Search:
         self.is_live = options.partial or problem.live or any(lot.made < problem.now for lot in problem.lots)
         self._has_plan, self._may_leave_out = bool(problem.previous), options.partial
         self._blamed, self._expired = Counter[str](), Counter[str]()
-        self._tried = 0
+        self._tried = Counter[tuple[Plan, bool]]()  # by what is given up, and whether it may dispose
 
     def attempts(
         self, builder: Builder, number: int, budget: Budget, *, may_dispose: bool = False
     ) -> FirstGroups | None:
         built = None
         for _ in range(number):
-            wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.uniform(0.3, 1)
-            style = Style.drawn(self.rng, wildness) if self._tried else Style(self.rng)
-            style.is_faithful, style.may_dispose = self._has_plan and self._tried % 3 == 0, may_dispose
+            tried = self._tried[key := (builder.scope.given_up, may_dispose)]
+            wildness = min(1, GENERAL.wildness_step * tried) * self.rng.uniform(0.3, 1)
+            style = Style.drawn(self.rng, wildness) if tried else Style(self.rng)
+            style.is_faithful, style.may_dispose = self._has_plan and tried % 3 == 0, may_dispose
             style.setbacks = max(style.setbacks, GENERAL.setbacks[0] * may_dispose)
             style.until = self._until
-            self._tried += 1
+            self._tried[key] += 1
             built = builder.attempt(style, budget, builder.footholds.chosen(self.rng))
             if built or budget.over:
                 break
