@@ -128,7 +128,9 @@ class _Search:
             orders = pending.pop()
             rest = [order for order in missing if order not in orders]
             with suppress(NotFound):
-                brief = budget.part(GENERAL.seconds_for_more_orders + 5 * seconds)
+                brief = budget.part(
+                    GENERAL.seconds_for_more_orders + 5 * seconds, share=0.5 if pending else 1
+                )
                 best, missing = self.in_rounds(scope.leaving_out(rest, cause), rounds, seconds, brief), rest
                 continue
             pending += _halves(orders)
