@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from batchpilot.model.check import violations
 from batchpilot.model.operations import Lot, Operation, Routes
-from batchpilot.model.plant import Share, middle_amounts
 from batchpilot.model.problem import Plan, Problem
 from batchpilot.model.times import Span
 from batchpilot.model.tolerances import DUST
@@ -45,7 +44,7 @@ def _operations(problem: Problem, tables: Tables, placer: Placer, lots: LotList)
             op = replace(origin, unload=now + unload, disposed=disposed, targets={}, tank_cleaning={})
         elif isinstance(origin, Stage):
             task, size = plant.tasks[origin.task], round(origin.size * batch.amount, 9)
-            inputs, sources = _amounts(task.inputs, size), Routes()
+            inputs, sources = _amounts(tables.recipes.shares(task.inputs), size), Routes()
             if batch.giver >= 0 and plant.is_routed and vessels[batch.giver]:
                 taken = tables.passes_on[timed[batch.giver][0].step] or ""
                 if plant.storage[taken] != "own":
@@ -57,7 +56,7 @@ def _operations(problem: Problem, tables: Tables, placer: Placer, lots: LotList)
                 unit=vessels[number],
                 size=size,
                 inputs=inputs,
-                outputs=_amounts(task.outputs, size),
+                outputs=_amounts(tables.recipes.shares(task.outputs), size),
                 start=now + slot.start,
                 finish=now + slot.finish,
                 unload=now + unload,
@@ -79,8 +78,8 @@ def _cleaning(now: int, slot: Gap) -> Span:
     return Span(now + slot.cleans_at, now + slot.cleans_at + slot.cleaning * slot.periodic)
 
 
-def _amounts(side: dict[str, Share], size: float) -> dict[str, float]:
-    return {name: round(amount, 9) for name, amount in middle_amounts(side, size).items()}
+def _amounts(shares: dict[str, float], size: float) -> dict[str, float]:
+    return {name: round(share * size, 9) for name, share in shares.items()}
 
 
 def _with_raw_materials(tables: Tables, operations: list[Operation]) -> Iterator[Operation]:

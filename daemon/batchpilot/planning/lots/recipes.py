@@ -90,6 +90,7 @@ class Recipes:
         self._routes: dict[tuple[Chain, str], Route] = {}
         self._ways: dict[str, list[Way]] = {}
         self._unusable: dict[str, list[Way]] = {}
+        self._shares: dict[int, dict[str, float]] = {}
         self._amounts: dict[int, dict[str, float]] = {}
         self._from_vessel: dict[tuple[tuple[Stage, ...], str], Sizes] = {}
         self._stretches: dict[object, int] = {}
@@ -206,10 +207,17 @@ class Recipes:
             self._from_vessel[key] = both(route.sizes, self._piped(route.stages, route.source, vessel))
         return self._from_vessel[key]
 
+    def shares(self, side: dict[str, Share]) -> dict[str, float]:
+        """Of a task's inputs or outputs, for a batch of size 1."""
+        if id(side) not in self._shares:
+            fixed = {name: share for name, share in side.items() if not isinstance(share, tuple)}
+            self._shares[id(side)] = fixed if len(fixed) == len(side) else middle_amounts(side, 1)
+        return self._shares[id(side)]
+
     def amounts(self, side: dict[str, Share]) -> dict[str, float]:
-        """Of a task's inputs or outputs, those that have to be counted."""
+        """Those of them that have to be counted."""
         if id(side) not in self._amounts:
-            self._amounts[id(side)] = self.scope.limited(middle_amounts(side, 1))
+            self._amounts[id(side)] = self.scope.limited(self.shares(side))
         return self._amounts[id(side)]
 
     def _largest(self, task: str, unit: str, mode: Mode) -> float:

@@ -1,7 +1,9 @@
 """The due-date rule: lots by due date, each into the earliest gaps, with the best of a few ways to pool."""
 
+import gc
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from random import Random
@@ -42,6 +44,19 @@ def due_date_rule(problem: Problem) -> Plan | None:
     return found.plan if found else None
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """The rule makes many objects and few cycles. Looking for these would take a sixth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_uncollected()
 def first_lots(problem: Problem, budget: Budget, options: PlanOptions | None = None) -> FirstLots | None:
     """It spends of the budget, but is too brief to be stopped by it."""
     options, plant = options or PlanOptions(), problem.plant

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 from batchpilot.model.tolerances import DUST
 
@@ -50,6 +51,7 @@ def holds(sizes: Sizes, amount: float) -> bool:
     return any(least - DUST <= amount <= most + DUST for least, most in sizes)
 
 
+@lru_cache(4096)  # each way of pooling asks much the same
 def next_size(sizes: Sizes, wanted: float, total: float, at_most: float = math.inf) -> float:
     """For the next of the lots that make `total`: as near to `wanted` as leaves the least surplus, or 0.
 

@@ -32,6 +32,7 @@ class VesselTables:
         # By vessel that is taken already: its mode, and until when. FAR lasts until its lot is placed.
         self.taken: dict[str, tuple[int, int]] = {}
         self._ranges: dict[tuple[str, str], Range] = {}
+        self._has_steps_in_place = any(spec.same_unit for spec in self._plant.materials.values())
         self._cleaning = self._add_changeovers(tasks)
 
     def time(self, instant: float) -> int:
@@ -161,10 +162,17 @@ class VesselTables:
         found: dict[tuple[str, str], tuple[int, int]] = {}
         for vessel, names in held.items():
             kinds = self._kinds(vessel, names)
-            for column, alike in enumerate(kinds):
+            for column, (alike, row) in enumerate(zip(kinds, self._matrix(vessel, kinds), strict=True)):
                 found |= {(vessel, name): (len(self.changeovers), column) for name in alike}
-                self.changeovers += [_length(plant.changeover(vessel, alike[0], each[0])) for each in kinds]
+                self.changeovers += row
         return found
+
+    def _matrix(self, vessel: str, kinds: list[list[str]]) -> list[list[int]]:
+        plant, rules, names = self._plant, self._plant.vessel(vessel), [alike[0] for alike in kinds]
+        if rules.changeovers or self._has_steps_in_place:
+            return [[_length(plant.changeover(vessel, old, new)) for new in names] for old in names]
+        same, other = rules.min_changeover, max(rules.min_changeover, rules.default_changeover)
+        return [[same if old == new else other for new in names] for old in names]
 
     def _kinds(self, vessel: str, names: list[str]) -> list[list[str]]:
         plant, rules = self._plant, self._plant.vessel(vessel)
@@ -172,7 +180,7 @@ class VesselTables:
         kinds: dict[tuple[bool, str], list[str]] = defaultdict(list)
         for name in names:
             task = None if vessel in plant.tanks else plant.tasks[name]
-            sides = (*task.inputs, *task.outputs) if task else ()
+            sides = (*task.inputs, *task.outputs) if task and self._has_steps_in_place else ()
             if name in named or any(plant.materials[each].same_unit for each in sides):
                 kinds[True, name].append(name)
             else:
