@@ -79,10 +79,12 @@ class AnnealingParameters:
     mean_end: float = 1.5  # the makespan alone rewards only the last unit
     hottest: float = 1  # the temperature, in the first list's makespan for each of its lots
     priced_hottest: float = 0.25  # or in its costs for each of its lots, if the plant has costs
-    priced_guidance: float = 0  # the share of `waste` and `mean_end` that counts then
     cooling: float = 25  # it falls by this factor
     stride: int = 6  # lots between two looks at how a list compares with the current one
     tolerance: float = 3  # temperatures by which it may be behind there, beyond the allowance
+    # Costs accrue lot by lot, unlike the makespan, so a list that is behind in them seldom catches up.
+    priced_stride: int = 3
+    priced_tolerance: float = 1
     stages: int = 8  # after each, all threads go on from the cheapest list
     offers: tuple[int, ...] = (1, 3, 5, 8)  # the stages after which the best plan is checked, while all wait
     part: int = 120  # lots that are annealed together, in a list of more than twice as many

@@ -18,7 +18,7 @@ from batchpilot.planning.lots.kernel.annealing import Annealing
 from batchpilot.planning.lots.kernel.lot_list import LotList
 from batchpilot.planning.lots.kernel.memory import COMPILED
 from batchpilot.planning.lots.kernel.placer import Placer
-from batchpilot.planning.lots.kernel.rows import FAR, Weights
+from batchpilot.planning.lots.kernel.rows import FAR, Score, Weights
 from batchpilot.planning.lots.parameters import ANNEALING, LOT_WORK
 from batchpilot.planning.lots.plans import checked_plan
 from batchpilot.planning.lots.rule import FirstLots
@@ -27,6 +27,7 @@ from batchpilot.planning.lots.rule import FirstLots
 class LotSearch:
     def __init__(self, incumbent: Incumbent, first: FirstLots, workers: int) -> None:
         self._incumbent, self._first, self._offered = incumbent, first, first.score
+        self._refused: Score | None = None
         self._placer = Placer(first.tables)
         self._hottest = hottest(first)
         seed = incumbent.options.seed * workers
@@ -47,6 +48,8 @@ class LotSearch:
                 # The windows can then use the time better, where they can run.
                 if has_failed and not first.tables.plant.is_routed:
                     return
+        if not budget.stop.is_set():
+            self._offer(self._best(), budget)  # the time may have run out between two offers
 
     def _stages(self, pool: ThreadPoolExecutor, budget: Budget, count: int) -> Iterator[int]:
         """From hot to cold. Gives the number of each stage when it has ended."""
@@ -94,9 +97,10 @@ class LotSearch:
     def _offer(self, lots: LotList, budget: Budget) -> bool:
         """False if it fails the check: a rule binds that the placer does not know."""
         score = self._placer.score(lots)
-        if score >= self._offered:
-            return True
+        if score >= self._offered or score == self._refused:
+            return score != self._refused
         plan = checked_plan(self._incumbent.problem, self._first.tables, self._placer, lots)
+        self._refused = None if plan else score
         if plan:
             self._offered = score
             budget.spend(LOT_WORK.checking * len(plan.operations))
@@ -117,7 +121,7 @@ def hottest(first: FirstLots) -> float:
 def annealing(first: FirstLots, seed: int) -> Annealing:
     """One that starts from the rule's list."""
     tables = first.tables
-    guidance = ANNEALING.priced_guidance if tables.plant.costs else 1
+    guidance = 0 if tables.plant.costs else 1  # costs give the search its slope by themselves
     weights = Weights(
         lateness=ANNEALING.lateness / fmean([due.priority for due in tables.dues] or [1]),
         waiting=ANNEALING.waiting / (sum(due.haste for due in tables.dues) or 1),

@@ -36,6 +36,8 @@ class Annealing(TableMemory):
         self._moves = Moves(tables, self.placer, seed)
         self._weights = Weights(weights.lateness, weights.waiting, weights.waste, weights.mean_end)
         self._stride, self._tolerance = ANNEALING.stride, ANNEALING.tolerance
+        if tables.plant.costs:
+            self._stride, self._tolerance = ANNEALING.priced_stride, ANNEALING.priced_tolerance
         self.current = LotList(tables.most_lots, tables.width)
         self.best = LotList(tables.most_lots, tables.width)
         self._best_score = Score(FAR, FAR, 0, 0, 0, 0, FAR)
