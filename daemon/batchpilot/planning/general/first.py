@@ -100,8 +100,11 @@ class _Search:
         """A whole attempt takes about so many `seconds`."""
         builder = Builder(scope, self.rng)
         for number in range(rounds):
-            if number and committed_batches(scope.problem, self.rng) != builder.committed:
-                builder = Builder(scope, self.rng)  # what flows already has a choice of tanks
+            # What attempts have learnt can lead them all into one dead end. And what flows already may have
+            # a choice of tanks.
+            forgets = not (self._may_leave_out or number % GENERAL.rounds_to_forget)
+            if number and (forgets or committed_batches(scope.problem, self.rng) != builder.committed):
+                builder = Builder(scope, self.rng)
             strict = budget.part(GENERAL.seconds_before_conceding + 3 * seconds)
             may_concede = scope.under_way or (self.is_live and scope.lots)
             if found := self.attempts(builder, GENERAL.attempts, strict if may_concede else budget):

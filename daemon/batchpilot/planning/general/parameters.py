@@ -56,6 +56,7 @@ class GeneralParameters:
     fruitless_attempts: int = 12  # and one for each state reached; then a running plant waits no longer
     attempts: int = 6  # in each round, with no concession
     rounds: int = 100
+    rounds_to_forget: int = 3
     rounds_to_concede_all: int = 3  # ever more stock may be written off, until all of it may
     rounds_for_any_plan: int = 10  # the least, for a running plant
     seconds_for_each_batch: float = 3e-3  # in an attempt that goes well

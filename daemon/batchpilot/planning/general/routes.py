@@ -233,9 +233,9 @@ class Routes:
         if pool.level > TOLERANCE and (
             price := self._prices.wary.get(name) or self._prices.wary.get(pool.place, 0)
         ):
-            self._model.prefer_at_most(
-                self._change(pool, -math.inf, math.inf), -pool.level, price / pool.level
-            )
+            if self._style.has("using up"):
+                drawn = self._change(pool, -math.inf, math.inf)
+                self._model.prefer_at_most(drawn, -pool.level, price / pool.level)
             for variable, weight in (term for route in pool.fills for term in route.amount):
                 self._model.costs[variable] += (
                     weight * price / self._model.section.usual[name]

@@ -21,6 +21,7 @@ Habit = Literal[
     "odd sizes",
     "scraps",  # tiny batches, and leftovers that only a shared taker can use
     "netting",
+    "using up",  # all the stock of what has been trouble
     "early shipping",  # of an intermediate, to make room
     "early cleaning",
     "needless batches",
