@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from batchpilot.model.check import violations
 from batchpilot.model.orders import Order
-from batchpilot.model.problem import Impossible, NotFound, PlanOptions, Problem
+from batchpilot.model.problem import Impossible, NotFound, Plan, PlanOptions, Problem
 from batchpilot.planning.assembly import completed
 from batchpilot.planning.balance.causes import by_weight, why_impossible, without_impossible
 from batchpilot.planning.balance.scope import Scope
@@ -75,18 +75,20 @@ class _Search:
         self.is_live = options.partial or problem.live or any(lot.made < problem.now for lot in problem.lots)
         self._has_plan, self._may_leave_out = bool(problem.previous), options.partial
         self._blamed, self._expired = Counter[str](), Counter[str]()
-        self._tried = 0
+        self._tried = Counter[tuple[Plan, bool]]()  # by what is given up, and whether it may dispose
 
     def attempts(
         self, builder: Builder, number: int, budget: Budget, *, may_dispose: bool = False
     ) -> FirstGroups | None:
         built = None
         for _ in range(number):
-            wildness = min(1, GENERAL.wildness_step * self._tried) * self.rng.uniform(0.3, 1)
-            style = Style.drawn(self.rng, wildness) if self._tried else Style(self.rng)
-            style.is_faithful, style.may_dispose = self._has_plan and self._tried % 3 == 0, may_dispose
+            tried = self._tried[key := (builder.scope.given_up, may_dispose)]
+            wildness = min(1, GENERAL.wildness_step * tried) * self.rng.uniform(0.3, 1)
+            style = Style.drawn(self.rng, wildness) if tried else Style(self.rng)
+            style.is_faithful, style.may_dispose = self._has_plan and tried % 3 == 0, may_dispose
+            style.setbacks = max(style.setbacks, GENERAL.setbacks[0] * may_dispose)
             style.until = self._until
-            self._tried += 1
+            self._tried[key] += 1
             built = builder.attempt(style, budget, builder.footholds.chosen(self.rng))
             if built or budget.over:
                 break
@@ -98,8 +100,11 @@ class _Search:
         """A whole attempt takes about so many `seconds`."""
         builder = Builder(scope, self.rng)
         for number in range(rounds):
-            if number and committed_batches(scope.problem, self.rng) != builder.committed:
-                builder = Builder(scope, self.rng)  # what flows already has a choice of tanks
+            # What attempts have learnt can lead them all into one dead end. And what flows already may have
+            # a choice of tanks.
+            forgets = not (self._may_leave_out or number % GENERAL.rounds_to_forget)
+            if number and (forgets or committed_batches(scope.problem, self.rng) != builder.committed):
+                builder = Builder(scope, self.rng)
             strict = budget.part(GENERAL.seconds_before_conceding + 3 * seconds)
             may_concede = scope.under_way or (self.is_live and scope.lots)
             if found := self.attempts(builder, GENERAL.attempts, strict if may_concede else budget):
@@ -107,7 +112,8 @@ class _Search:
             for each, may_dispose in self._concessions(scope, number):
                 if found := self.attempts(Builder(each, self.rng), 2, budget, may_dispose=may_dispose):
                     return found if self._until else _with_fewer_write_offs(found)
-            if budget.over or (self._may_leave_out and scope.orders and builder.footholds.seem_complete):
+            least = GENERAL.rounds_to_concede_all if scope.orders else GENERAL.rounds_for_any_plan
+            if budget.over or (self._may_leave_out and number >= least and builder.footholds.seem_complete):
                 break
         cause = "the time ran out" if budget.over else "every attempt got stuck"
         if names := [name for name, _ in self._blamed.most_common(3)]:
@@ -120,13 +126,15 @@ class _Search:
         turn = {name: n for n, name in enumerate(dict.fromkeys(order.material for order in weighty))}
         missing = sorted(weighty, key=lambda order: turn[order.material])
         best = self.in_rounds(scope.leaving_out(missing, cause), GENERAL.rounds, seconds, budget)
-        pending = _halves(missing)
+        pending, rounds = _halves(missing), 1 + GENERAL.rounds_to_concede_all
         while pending and not budget.over:
             orders = pending.pop()
             rest = [order for order in missing if order not in orders]
             with suppress(NotFound):
-                brief = budget.part(GENERAL.seconds_for_more_orders + 5 * seconds)
-                best, missing = self.in_rounds(scope.leaving_out(rest, cause), 2, seconds, brief), rest
+                brief = budget.part(
+                    GENERAL.seconds_for_more_orders + 5 * seconds, share=0.5 if pending else 1
+                )
+                best, missing = self.in_rounds(scope.leaving_out(rest, cause), rounds, seconds, brief), rest
                 continue
             pending += _halves(orders)
         return best
@@ -141,7 +149,7 @@ class _Search:
             yield _writing_off(scope, late), True
         may_go = [lot.id for lot in stock if lot.tank or scope.perishes(lot.material)]
         if may_go and number:
-            share = min(1, number / 4)
+            share = min(1, number / GENERAL.rounds_to_concede_all)
             some = [name for name in may_go if name in late or self.rng.random() < share]
             yield _writing_off(scope, some), bool(scope.under_way)
 
