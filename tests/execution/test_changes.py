@@ -141,6 +141,16 @@ def test_a_planner_closes_an_order_short():
     )
 
 
+def test_an_order_that_is_closed_short_takes_a_later_loss_too():
+    rig = works([("y", 300)])
+    rig.report(
+        "started", *(op.id for op in rig.schedule.operations if op.status == "released" and op.unit == "D")
+    )
+    rig.command("close_order", order="O1")
+    run_out(rig, {"other": 0.9})
+    assert (order(rig).shipped, len(rig.ended)) == (90, 1)
+
+
 @pytest.mark.parametrize("stated", [0.98, (0.97, 0.99)])
 def test_an_expected_loss_needs_no_make_up_batch(stated):
     rig = works([("x", 90)], rules={"expected_yield": stated})
@@ -234,6 +244,14 @@ def test_a_pin_that_cannot_hold_is_dropped_at_once():
         False,
         "open",
     )
+
+
+def test_so_is_one_that_the_plant_drifts_past():
+    rig = works(policy={"replan_on_drift": True})
+    rig.command("pin", operation="cook-1")
+    rig.report("started", "mix-1")
+    rig.report("progress", "mix-1", expected_finish=at(3))
+    assert (rig.op("cook-1").pinned, rig.kinds()) == (False, ["pin_dropped"])
 
 
 def test_so_is_one_that_a_repair_puts_off():

@@ -23,6 +23,7 @@ class OrderState:
     cause: str | None = None  # why the plan leaves it out
     late: bool = False  # an alert has said so
     waived: float = 0  # it counts as filled without this
+    is_closed_short: bool = False  # so nothing more is made for it, whatever is lost
     missing: float = 0  # the part that the plan leaves out
 
     @property
@@ -60,7 +61,9 @@ class OrderBook(Part):
         """By how much more each open order may be short."""
         tolerance = self.context.plant.tolerance_of
         return {
-            name: max(0, tolerance(state.order.material) * state.order.quantity - state.waived)
+            name: state.rest
+            if state.is_closed_short
+            else max(0, tolerance(state.order.material) * state.order.quantity - state.waived)
             for name, state in self.open.items()
         }
 
@@ -73,6 +76,7 @@ class OrderBook(Part):
 
     def close_short(self, name: str, missing: float) -> None:
         self._add_outlet(self[name].order.material, missing)
+        self[name].is_closed_short = True
         self.waive({name: missing})
 
     def cuts_are_planned(self) -> None:
@@ -96,7 +100,7 @@ class OrderBook(Part):
         state = self.states.setdefault(order.id, OrderState(order=order))
         if order.quantity != state.order.quantity:
             self._add_outlet(order.material, state.order.quantity - order.quantity)
-            state.waived = 0
+            state.waived, state.is_closed_short = 0, False
         state.order, state.late = order, False
         self._close_if_filled(state)
 
@@ -157,8 +161,9 @@ class OrderBook(Part):
         self.outlets = self.outlets if self.open else {}
 
     def _close_if_filled(self, state: OrderState) -> None:
-        if state.status == "open" and state.shipped and state.rest <= BOOKED:
-            state.status, state.closed, state.cause, state.missing = "shipped", self.context.now, None, 0
+        if state.status == "open" and (state.shipped or state.waived) and state.rest <= BOOKED:
+            state.status = "shipped" if state.shipped else "cancelled"  # all that it was closed with is lost
+            state.closed, state.cause, state.missing = self.context.now, None, 0
 
     def _add_outlet(self, material: str, quantity: float) -> None:
         if quantity > BOOKED:

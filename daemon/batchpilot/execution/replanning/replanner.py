@@ -129,7 +129,7 @@ class Replanner:
         allowed = {
             name: allowance
             for name, allowance in orders.allowances().items()
-            if orders[name].shipped or orders[name].order.material in made
+            if orders[name].shipped or orders[name].is_closed_short or orders[name].order.material in made
         }
         begun = Plan(operations=problem.committed)
         if not (allowed and (crumbs := near_misses(problem, begun, allowed, {}))):
@@ -140,6 +140,7 @@ class Replanner:
     def _drop_pins_that_slip(self) -> None:
         """The search for a plan that keeps them is over."""
         progress, slip = self.plan.progress, self.context.plant.pin_slip
+        slipped = []
         for name, time in list(self.plan.pins.items()):
             own = progress.to_start(name)
             if own is None or own.start is None or (start := progress.times[own.start]) <= time + slip:
@@ -153,7 +154,8 @@ class Replanner:
                 )
                 self.context.note(f"{name} unpinned")
             else:
-                self.requests.try_to_keep(name)
+                slipped.append(name)
+        self.requests.try_to_keep(slipped)
 
     def _completions(self) -> dict[str, int]:
         predicted = ((name, self.predictor.current.completion(name)) for name in self.books.orders.open)

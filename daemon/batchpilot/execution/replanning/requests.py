@@ -14,7 +14,7 @@ from typing import Literal
 
 from batchpilot.execution.context import Part
 from batchpilot.execution.effects import PlanRequest, Purpose
-from batchpilot.execution.parameters import KEPT, REPLANNING
+from batchpilot.execution.parameters import REPLANNING
 from batchpilot.execution.replanning.comparison import Merit, is_long
 from batchpilot.model.commands import Command
 from batchpilot.model.operations import Operation
@@ -98,9 +98,10 @@ class Requests(Part):
             self._go("wished")
             self.wish = reason, strategy
 
-    def try_to_keep(self, pinned: str) -> None:
-        self.pins_tried = [*self.pins_tried, pinned][-KEPT.dropped :]
-        self.wish_better(f"the pin of {pinned} has slipped")
+    def try_to_keep(self, pinned: list[str]) -> None:
+        self.pins_tried = pinned
+        if pinned:
+            self.wish_better(f"the pin of {pinned[0]} has slipped")
 
     def cast_doubt(self, reason: str) -> None:
         """Amounts are not what the plan counted on."""
@@ -141,6 +142,8 @@ class Requests(Part):
     def ended(self, *, outrun: bool = False) -> None:
         """The search is over. With `outrun`, the plant moved on while the planner worked."""
         self._go("ended")
+        if self.pins_tried:
+            self.context.note("the search for a plan that keeps the pins is over")
         if repair := self.repair:
             repair.attempts += 1
             if outrun and repair.attempts <= REPLANNING.stale_tries:
