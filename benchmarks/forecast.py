@@ -3,7 +3,7 @@
     python -m benchmarks.forecast [--runs N]
 
 Coverage is measured against the production state machine on the virtual plant, which shares no code
-with the Monte Carlo. Nothing is replanned and no unit fails, as the forecast assumes.
+with the Monte Carlo. No unit fails, and nothing is replanned but a lot that spoils, as the forecast assumes.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from collections.abc import Callable
 from functools import partial
 from statistics import fmean, median
 
-from batchpilot.examples import example_folder
+from batchpilot.examples import EXAMPLES, example_folder
 from batchpilot.execution.policy import Policy
 from batchpilot.execution.views.open_work import OpenWork
 from batchpilot.files.orders.reader import read_orders
@@ -32,6 +32,8 @@ from batchpilot.simulation.study.workers import Workers
 
 ORIGIN = parse_instant("2027-03-22T05:00:00Z")
 SLOWER = Spread(0.9, 2.0, 2, 3)  # a plant that is a third slower than its recipes, and less steady
+
+PARTS = ["speed", "coverage", "learning"]
 
 Hits = dict[str, list[bool]]
 
@@ -88,10 +90,15 @@ def speed() -> None:
         print(f"| {example} | {len(work.operations)} | {ours:.1f} | {plain:.0f} | {ours / plain:.3f} |")
 
 
-def hits(problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range) -> Hits:
+def hits(
+    problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range, seconds: float = math.inf
+) -> Hits:
     """Forecasts at the start and half way, each judged when its run has ended."""
     model, found = DurationModel(problem.plant), defaultdict(list)
-    for run in [*range(-runs.start - lessons, -runs.start), *runs]:
+    until, first_lesson = time.monotonic() + seconds, -(runs.start + 1) * lessons
+    for run in [*range(first_lesson, first_lesson + lessons), *runs]:
+        if found and time.monotonic() > until:
+            break
         simulation = begin(problem, policy_of(problem), plan, Draws(Disturbances(spread), run))
         forecasts = {}
         for moment, share in (("at the start", 0), ("half way", 0.5)) if run >= 0 else ():
@@ -111,24 +118,25 @@ def hits(problem: Problem, plan: Plan, spread: Spread, lessons: int, runs: range
     return found
 
 
-def coverage(runs: int) -> None:
-    columns = ["P50 at the start", "P90 at the start", "P90 half way", "P90 of orders"]
-    cases = [
-        ("kallrath", "as assumed", Spread(), 0),
-        ("paint", "as assumed", Spread(), 0),
-        ("brewery", "as assumed", Spread(), 0),
-        ("kallrath", "slower, not learned", SLOWER, 0),
-        ("kallrath", "slower, learned from 20 runs on", SLOWER, 20),
-    ]
-    print(f"\nShare of {runs} runs that ended by the forecast time\n")
-    print(f"| plant | durations | {' | '.join(columns)} |\n{'|---' * 6}|")
-    with Workers() as workers:
+def share(covered: list[bool]) -> str:
+    mean = fmean(covered)
+    return f"{100 * mean:.1f} ± {100 * math.sqrt(mean * (1 - mean) / len(covered)):.1f}"
+
+
+def coverage(cases: list[tuple[str, str, Spread, int]], runs: int, seconds: float, cores: int | None) -> None:
+    """Each line gets `runs`, or as many as `seconds` allow."""
+    columns = ["P50 at the start", "P90 at the start", "P90 half way"]
+    print("\nPercent of runs that ended by the forecast time, ± one standard error\n")
+    print(f"| plant | durations | runs | {' | '.join(columns)} | P90 of orders |\n{'|---' * 7}|")
+    with Workers(cores) as workers:
         for example, label, spread, lessons in cases:
-            job = partial(hits, *planned(example), spread, lessons)
-            halves = {0: partial(job, range(runs // 2)), 1: partial(job, range(runs // 2, runs))}
-            parts = [part for _, part in workers.run(halves)]
-            cells = [f"{fmean(hit for part in parts for hit in part[column]):.1%}" for column in columns]
-            print(f"| {example} | {label} | {' | '.join(cells)} |", flush=True)
+            job, count = partial(hits, *planned(example), spread, lessons), workers.count
+            shares = {n: partial(job, range(n, runs, count), seconds) for n in range(count)}
+            parts = [part for _, part in workers.run(shares)]
+            found = {key: [hit for part in parts for hit in part[key]] for key in parts[0]}
+            cells = [str(len(found[columns[0]])), *(share(found[column]) for column in columns)]
+            orders = 100 * fmean(found["P90 of orders"])  # those of one run are not independent
+            print(f"| {example} | {label} | {' | '.join(cells)} | {orders:.1f} |", flush=True)
 
 
 def main() -> None:
@@ -136,12 +144,19 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--runs", type=int, default=200, help="for each line of the coverage table")
-    parser.add_argument("--only", choices=["speed", "coverage"])
+    parser.add_argument("--seconds", type=float, default=math.inf, help="but no more than fit in so long")
+    parser.add_argument("--examples", nargs="+", choices=EXAMPLES, default=EXAMPLES)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--workers", type=int, help="default: one for each core")
     args = parser.parse_args()
-    if args.only != "coverage":
+    if "speed" in args.only:
         speed()
-    if args.only != "speed":
-        coverage(args.runs)
+    cases = [(name, "as assumed", Spread(), 0) for name in args.examples if "coverage" in args.only]
+    if "learning" in args.only:
+        cases.append(("kallrath", "slower, not learned", SLOWER, 0))
+        cases.append(("kallrath", "slower, learned from 20 runs on", SLOWER, 20))
+    if cases:
+        coverage(cases, args.runs, args.seconds, args.workers)
 
 
 if __name__ == "__main__":

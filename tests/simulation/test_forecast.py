@@ -1,6 +1,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from batchpilot.execution.policy import Policy
@@ -8,11 +9,12 @@ from batchpilot.model.events import OperationProgress
 from batchpilot.model.orders import Order
 from batchpilot.model.problem import Problem
 from batchpilot.model.spread import EXACT, Spread
+from batchpilot.model.stays import by_unit
 from batchpilot.simulation.forecast.durations import DurationModel
-from batchpilot.simulation.forecast.sampling import forecast
+from batchpilot.simulation.forecast.sampling import forecast, times_under
 from batchpilot.simulation.plant.draws import Disturbances, Draws
 from batchpilot.simulation.study.runs import Effort, baseline, begin
-from benchmarks.forecast import hits, planned
+from benchmarks.forecast import hits, planned, policy_of
 from tests.simulation.plants import HOUR, MONDAY, two_steps
 
 UNIFORM = Spread(0.5, 1.5, 1, 1)
@@ -75,6 +77,44 @@ def test_the_chance_of_outlasting_a_shelf_life():
     plant = two_steps(middle={"shelf_life": 5}, filler={"shifts": ["Mon-Fri 00:00-03:30"]})
     (risk,) = ahead(started(plant)).shelf_life
     assert (risk.material, risk.chance) == ("base", pytest.approx(0.25, abs=0.02))
+
+
+def test_a_lot_that_may_spoil_may_have_to_be_made_again():
+    # One mix in four misses Monday's filling and spoils. The mixer can make no other before Wednesday.
+    def p90(**expiry):
+        plant = two_steps(
+            middle={"shelf_life": 5, **expiry},
+            mixer={"shifts": ["Mon 00:00-04:00", "Wed 00:00-04:00"]},
+            filler={"shifts": ["Daily 00:00-03:30"]},
+        )
+        found = ahead(started(plant))
+        assert found.orders["A"] == found.finish
+        return hours(found.finish)[1]
+
+    assert 24 < p90(when_expired="use") < 26
+    assert 49 < p90() < 53
+
+
+def test_a_zero_wait_material_is_no_shelf_life_risk():
+    assert ahead(started(two_steps(middle={"shelf_life": 0}), 30)).shelf_life == ()
+
+
+@pytest.mark.parametrize("example", ["kallrath", "paint"])
+def test_given_the_true_durations_the_samples_end_as_the_plant_does(example):
+    # Starts that are held back, and those behind a running batch, have to move with the durations.
+    problem, plan = planned(example)
+    errors = []
+    for seed in range(4):
+        simulation = begin(problem, policy_of(problem), plan, Draws(Disturbances(), seed))
+        work = simulation.controller.open_work()
+        while not simulation.filled and simulation.step():
+            pass
+        ran = by_unit(simulation.floor.operations.values())
+        true = {op.finish_step: ran[op.unit].pop(0) for op in work.operations}
+        runs = {step: np.array([op.finish - op.start]) for step, op in true.items()}
+        times = times_under(work.network, runs, 1)
+        errors.append(abs(max(times[step][0] for step in true) - max(op.finish for op in true.values())))
+    assert np.mean(errors) < 0.005 * (plan.end(problem) - problem.now)
 
 
 def test_the_work_is_done_when_the_last_unit_is_empty():

@@ -1,17 +1,19 @@
 """When the work in hand will be done: Monte Carlo over the plan's steps, all samples at once."""
 
 from collections import defaultdict
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
-from batchpilot.execution.views.open_work import OpenOperation, OpenWork
+from batchpilot.execution.views.open_work import OpenOperation, OpenWork, ShelfLifePair
 from batchpilot.model.schedule import Forecast, Quantiles, ShelfLifeRisk
 from batchpilot.model.times import NEVER
 from batchpilot.network.rules import Handling, Network
 from batchpilot.network.samples import Samples, sampled_times, with_pauses
 from batchpilot.simulation.forecast.durations import LEVELS, DurationModel, work_between
+from batchpilot.simulation.forecast.holds import with_moving_holds, without_predicted_floors
+from batchpilot.simulation.forecast.remaking import Remaking
 
 _MOST_CELLS = 3_000_000  # open steps times samples, 8 bytes each
 _FEWEST_SAMPLES = 100
@@ -37,19 +39,57 @@ def forecast(work: OpenWork, durations: DurationModel, *, samples: int = 1000, s
         for step, op in running.items()
         if network.known[step] is not None and work.plant.tasks[op.task].pausable
     }
-    times = sampled_times(network, runs | paused, samples)
-    ends = np.zeros(samples, dtype=np.int64)
-    for op in work.operations:
-        np.maximum(ends, _emptied(work, op, times), out=ends)
+    times = times_under(network, runs | paused, samples)
+    # A zero-wait batch is handed over however long it has waited, and nobody can do it sooner.
+    pairs = [pair for pair in work.shelf_lives if work.plant.materials[pair.material].shelf_life]
+    remade = _with_remaking(work, pairs, times, Remaking(work, durations, random))
     return Forecast(
         revision=work.revision,
         time=network.now,
         samples=samples,
-        finish=_quantiles(ends) if work.operations else None,
-        orders={order: _quantiles(times[step]) for order, step in work.orders.items()},
-        shelf_life=_shelf_life_risks(work, times),
-        bottleneck=_bottleneck(work, times, runs, ends),
+        finish=_quantiles(_ends(work, remade)) if work.operations else None,
+        orders={order: _quantiles(remade[step]) for order, step in work.orders.items()},
+        shelf_life=_shelf_life_risks(pairs, times, network.now),
+        bottleneck=_bottleneck(work, times, runs, _ends(work, times)) if work.operations else None,
     )
+
+
+def times_under(network: Network, runs: dict[int, Samples], samples: int) -> list[Samples]:
+    """Each step's times if batches take `runs`, which are by finish step."""
+    network = without_predicted_floors(network, runs)
+    if not network.limits:
+        return sampled_times(network, runs, samples)
+    moving, places = with_moving_holds(network)
+    times = sampled_times(moving, {places[step]: run for step, run in runs.items()}, samples)
+    return [times[place] for place in places]
+
+
+def _expiry(pair: ShelfLifePair, times: list[Samples]) -> Samples:
+    made = (
+        np.full_like(times[pair.drawn_step], pair.made) if pair.made_step is None else times[pair.made_step]
+    )
+    return made + pair.life
+
+
+def _with_remaking(
+    work: OpenWork, pairs: list[ShelfLifePair], times: list[Samples], remaking: Remaking
+) -> list[Samples]:
+    """Where a lot is written off, all that is made of it comes as much later as the next lot does."""
+    later = list(times)
+    for pair in pairs:
+        expiry, drawn = _expiry(pair, times), times[pair.drawn_step]
+        spoiled = (drawn > expiry) & (drawn < NEVER)
+        if work.plant.materials[pair.material].when_expired == "write-off" and spoiled.any():
+            delay = np.zeros_like(drawn)
+            ready = remaking.ready(pair.material, np.maximum(expiry[spoiled], work.network.now))
+            delay[spoiled] = np.maximum(0, ready - drawn[spoiled])
+            for step in remaking.fed_by(pair.drawn_step, pair.material):
+                later[step] = np.maximum(later[step], times[step] + delay)
+    return later
+
+
+def _ends(work: OpenWork, times: list[Samples]) -> Samples:
+    return reduce(np.maximum, (_emptied(work, op, times) for op in work.operations))
 
 
 def _emptied(work: OpenWork, op: OpenOperation, times: list[Samples]) -> Samples:
@@ -107,12 +147,14 @@ def _quantiles(times: Samples) -> Quantiles:
     return Quantiles(p50=int(p50), p90=int(p90))
 
 
-def _shelf_life_risks(work: OpenWork, times: list[Samples]) -> tuple[ShelfLifeRisk, ...]:
+def _shelf_life_risks(
+    pairs: list[ShelfLifePair], times: list[Samples], now: int
+) -> tuple[ShelfLifeRisk, ...]:
+    """Only of lots that can still be used in time."""
     breached: dict[tuple[str, str], NDArray[np.bool_]] = {}
-    for pair in work.shelf_lives:
-        made = pair.made if pair.made_step is None else times[pair.made_step]
-        key = pair.consumer, pair.material
-        breached[key] = (times[pair.drawn_step] - made > pair.life) | breached.get(key, False)
+    for pair in pairs:
+        expiry, key = _expiry(pair, times), (pair.consumer, pair.material)
+        breached[key] = (times[pair.drawn_step] > expiry) & (expiry >= now) | breached.get(key, False)
     risks = [
         ShelfLifeRisk(operation=consumer, material=material, chance=round(float(found.mean()), 3))
         for (consumer, material), found in breached.items()

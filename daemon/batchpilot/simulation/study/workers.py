@@ -16,7 +16,7 @@ class Workers:
     """A context manager. With one worker the jobs run in this process."""
 
     def __init__(self, count: int | None = None) -> None:
-        count = count or cores()
+        self.count = count = count or cores()
         # Ctrl-C reaches the workers too, and should end them without a traceback each.
         quiet = signal.SIGINT, signal.SIG_DFL
         self._pool = (
