@@ -78,6 +78,10 @@ class BatchingParameters:
     size_price: float = 0.02  # for a full batch against an empty one, against surplus
     needed_price: float = 0.05  # for a batch of the plan in force: next to free, yet dropped if idle
     all_price: float = -1  # the same, when all are to be kept
+    growth_price: float = 0.15  # for filling one of them up: near to what a new size counts as a change
+    growth_wait: float = 0.05  # of that, more for each mean duration until it starts
+    least_room: float = 0.2  # of a full batch; a smaller gain is not worth a change of its own
+    growing: int = 200  # the next so many may grow; a longer plan is repaired first without, which is quicker
     busy_price: float = 0.1  # for each mean duration that a batch's unit is still taken
     longest_busy: float = 100  # mean durations; a repair with no end must not dwarf the other prices
     reserve_room: float = 0.8  # the most of a tank that a reserve takes, so that batches still pass
@@ -134,6 +138,7 @@ class RemedyParameters:
     varied_match: float = 0.7
     keep_by_stability: float = 0.8
     keep_by_makespan: float = 0.4
+    grow_kept: float = 0.7
     varied_evenness: tuple[float, ...] = (0.2, 1, 4)
     varied_noise: tuple[float, ...] = (0.1, 0.3, 1)
     # Failed batchings before a running batch that no pass has blamed is dumped: in part, and whole.

@@ -25,6 +25,8 @@ class BatchingChoices:
     # What there is of it now is used up by batches of its own, before it gets too old.
     drained: tuple[str, ...] = ()
     keeps: Keeping = "none"  # which batches of the plan in force
+    grows: bool = False  # whether those may be enlarged
+    frozen_until: int = 0  # but not those that start before this
     sizes: int = 1  # per task
     widest: int = 1  # batches of one task in a train
     evenness: float = 1  # the weight of the busiest unit's load, against the mean load
@@ -40,6 +42,8 @@ class BatchingChoices:
             reserves={name: 0 if keeps else _usual_reserve(scope, name) for name in scope.returns},
             matched=tuple(name for name in scope.tight if _has_small_tank(scope, name)),
             keeps="needed" if keeps else "none",
+            grows=keeps and len(scope.problem.previous) < BATCHING.growing,
+            frozen_until=scope.problem.now + options.frozen_window,
             seed=options.seed,
         )
 
@@ -110,6 +114,7 @@ class BatchingChoices:
             reserves={m: rng.choice((n, n, *REMEDIES.varied_reserves)) for m, n in self.reserves.items()},
             matched=_some(self.matched, REMEDIES.varied_match, rng),
             keeps=rng.choice(("needed", "all")) if keeps else "none",
+            grows=keeps and rng.random() < REMEDIES.grow_kept,
             sizes=rng.randint(1, REMEDIES.most_sizes) if options.method == "best" else self.sizes,
             evenness=rng.choice(REMEDIES.varied_evenness),
             noise=rng.choice(REMEDIES.varied_noise),
@@ -117,10 +122,10 @@ class BatchingChoices:
         )
 
     def _keeping_otherwise(self, scope: Scope) -> "BatchingChoices":
-        keeps: Keeping = "all" if self.keeps == "needed" else "none"
-        return replace(
-            self, keeps=keeps, reserves={name: _usual_reserve(scope, name) for name in scope.returns}
-        )
+        """First with the usual reserves, then with the sizes as they are, and then with nothing kept."""
+        keeps: Keeping = "all" if self.keeps == "needed" or self.grows else "none"
+        reserves = {name: _usual_reserve(scope, name) for name in scope.returns}
+        return replace(self, keeps=keeps, grows=self.grows and self.keeps == "needed", reserves=reserves)
 
 
 def _some(materials: Iterable[str], chance: float, rng: Random) -> tuple[str, ...]:

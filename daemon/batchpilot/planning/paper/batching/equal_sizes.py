@@ -11,6 +11,7 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.paper.batching.batches import Batching, Train
 from batchpilot.planning.paper.batching.choices import BatchingChoices
+from batchpilot.planning.paper.batching.growth import Growth, let_grow
 from batchpilot.planning.paper.batching.handover import matched_materials
 from batchpilot.planning.paper.batching.kept import kept_trains
 from batchpilot.planning.paper.batching.train_model import TrainModel, TrainVariables
@@ -33,6 +34,8 @@ class EqualSizes(TrainModel):
         self.runs: list[TrainVariables] = []
         self._shortfalls: list[int] = []
         self._kept: list[tuple[int, Train]] = []
+        self._growths: dict[int, Growth] = {}  # by the variable that keeps the train
+        self._rng = rng
         matched = list(dict.fromkeys([*matched_materials(scope), *choices.matched]))
         self.shapes = shapes(scope, matched, rng, forks=choices.widest > 1)
         self.add_trains()
@@ -64,7 +67,11 @@ class EqualSizes(TrainModel):
 
     def batching(self, values: list[float]) -> Batching:
         values = self.rounded(self.runs, values)
-        kept = [train for count, train in self._kept if values[count] > 0.5]
+        kept = [
+            self._growths[count].grown(values) if count in self._growths else train
+            for count, train in self._kept
+            if values[count] > 0.5
+        ]
         return Batching((*self.trains(self.runs, values), *kept), self.disposed(values))
 
     def _keep(self, train: Train) -> None:
@@ -73,6 +80,17 @@ class EqualSizes(TrainModel):
         for batch in train.batches:
             self.add_fixed(batch.size, batch.inputs, batch.outputs, count)
         self._kept.append((count, train))
+        start = min(batch.was.start for batch in train.batches if batch.was)
+        may_grow = self.choices.grows and not self.choices.drained and start >= self.choices.frozen_until
+        if may_grow and len(self._growths) < BATCHING.growing:
+            # More that comes late keeps waiting whatever needed it sooner.
+            wait = (start - self.scope.problem.now) / self.mean_duration
+            price = BATCHING.growth_price * (
+                1 + BATCHING.growth_wait * wait + self.choices.noise * self._rng.random()
+            )
+            self._growths[count] = let_grow(
+                self, train, count, matched_materials(self.scope), self.choices, price
+            )
 
     def _drain(self, name: str) -> None:
         """Batches that use up what there is of a material, with no wait for more to be made."""
