@@ -168,10 +168,13 @@ def test_stability_trades_changes_against_makespan(change_cost, expected):
     assert hours(best(live, strategy="stability", change_cost=0.1, frozen_window=8 * HOUR)) == 7
 
 
-def test_hindsight_knows_durations_and_repairs():
+@pytest.mark.parametrize("method", ["best", "priority-rule"])
+def test_hindsight_knows_durations_and_repairs(method):
     # A is down from 1 to 9, so it can run only the quick second batch, in 1 h. The first takes 6 h in B.
     problem = problem_of({"boil": task("feed", "x", A=2, B=4)}, [("x", 20)])
     seed = best(problem)
     known = replace(problem, outages=(Outage(unit="A", start=at(1), end=at(9)),))
-    plan = solve_with_hindsight(known, {"boil": [1.5, 0.5]}, [seed], PlanOptions(work_limit=0.5))
+    plan = solve_with_hindsight(
+        known, {"boil": [1.5, 0.5]}, [seed], PlanOptions(method=method, work_limit=0.5)
+    )
     assert hours(plan) == 6

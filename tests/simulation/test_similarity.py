@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import pytest
 
 from batchpilot.model.operations import Operation
-from batchpilot.simulation.study.similarity import similarity
+from batchpilot.simulation.study.similarity import changes_soon, similarity
 
 
 def schedule(**sequences):
@@ -35,3 +37,22 @@ def test_similarity_is_the_share_of_precedences_kept(other, expected):
 
 def test_two_empty_schedules_are_alike():
     assert similarity([], []) == 1
+
+
+@pytest.mark.parametrize(
+    ("tasks", "delay", "expected"),
+    [
+        ("abcd", 0, 0),
+        ("abcd", 2, 0),
+        ("abcx", 0, 0),
+        ("xabcd", 0, 1),
+        ("bacd", 0, 1),
+        ("xyzd", 0, 3),
+        ("", 0, 3),
+    ],
+)
+def test_changes_soon_count_neither_delays_nor_what_is_far_off(tasks, delay, expected):
+    def plan(tasks, delay):
+        return [replace(op, id="", task=op.id, start=op.start + delay) for op in schedule(U=tasks)]
+
+    assert changes_soon(plan("abcd", 0), plan(tasks, delay), until=3) == expected

@@ -29,12 +29,12 @@ def test_standard_output_is_json_only_and_repeats_on_any_number_of_cores(simulat
     assert study["lost"] > 0
 
 
-def test_hindsight_is_the_same_whichever_policy_is_asked_for(simulate):
+def test_a_policy_has_the_same_figures_whichever_is_asked_for(simulate):
     flags = ["--mtbf", "10", "--output", "-"]
     ours = json.loads(simulate(*flags).stdout)
     paper = json.loads(simulate(*flags, "--method", "priority-rule", "--strategy", "makespan").stdout)
     assert (ours["method"], paper["method"]) == ("best", "priority-rule")
-    assert ours["ex_post_makespan"] == paper["ex_post_makespan"]
+    assert ours["policies"] == paper["policies"]
 
 
 def test_the_summary_and_the_report(simulate, tmp_path):

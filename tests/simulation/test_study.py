@@ -57,7 +57,7 @@ def test_a_breakdown_costs_the_batch_and_hindsight_waits_for_the_repair():
 def test_a_run_that_loses_its_only_feed_says_why_it_is_unfilled():
     plant = two_steps(materials={"feed": {"initial": 10}, "base": {}, "cans": {}})
     run = study(cans(plant, 10), OneBreakdown(Disturbances(EXACT), 0))
-    assert run.ex_post is None
+    assert not run.ex_post
     assert all("feed" in outcome.unfilled for outcome in run.outcomes.values())
 
 
@@ -66,15 +66,26 @@ def test_every_policy_meets_the_same_luck_and_none_beats_hindsight(seed):
     problem, _ = planned("paint")
     draws = Draws(Disturbances(mtbf=40 * HOUR, repair=HOUR), seed)
     run = study(problem, draws)
-    for outcome in run.outcomes.values():
+    for policy, outcome in run.outcomes.items():
         assert outcome.unfilled is None
-        assert run.ex_post <= outcome.makespan
+        assert run.ex_post[policy].makespan <= run.ex_post[policy].half_way <= outcome.makespan
         assert violations(problem, replace(outcome.executed, shipments=()), executed=True) == []
         for name, task in problem.plant.tasks.items():
             batches = [op for op in outcome.executed.operations if op.task == name]
             for k, op in enumerate(batches):
                 took = task.units[op.unit].time_for(op.size) * draws.factor(name, k)
                 assert op.status == "lost" or op.finish - op.start == round(took)
+
+
+def test_a_poor_plan_is_not_charged_to_the_lack_of_information():
+    # With exact durations nothing is unknown, so the rule pays no price though `best` is shorter.
+    problem, first = planned("kallrath")
+    effort = Effort(baseline=0.3, replan=0, hindsight=0)
+    plans = {"best": baseline(problem, "best", effort), "priority-rule": first}
+    draws = Draws(Disturbances(EXACT), 0)
+    together = run_once(problem, every_policy(effort, Policy()), plans, draws, effort)
+    assert together.ex_post["best/makespan"].makespan < together.ex_post["priority-rule/makespan"].makespan
+    assert measures(problem.plant, together, "priority-rule/makespan")["price_of_information"] == 0
 
 
 class TankFails(Draws):

@@ -22,13 +22,17 @@ _LABELS = {
     "makespan": "Makespan",
     "ex_post_makespan": "With hindsight",
     "price_of_information": "Price of information",
+    "hindsight_gain": "Hindsight's late gain",
     "similarity": "Similarity",
     "lost": "Material lost",
     "dumped": "Material dumped",
     "lateness": "Weighted lateness",
     "searches": "Replannings",
+    "changes_soon": "Changes within 8 h",
+    "cost": "Cost",
 }
 _TIMES = ("makespan", "ex_post_makespan", "lateness")
+_SHARES = ("price_of_information", "hindsight_gain", "similarity")
 _SECONDS = click.FloatRange(0, 86_400)
 
 
@@ -197,7 +201,7 @@ def _figures(comparison: "Comparison", policy: str) -> dict[str, str]:
     for name, value in comparison.estimates(policy).items():
         if name == "lateness" and all(order.due is None for order in comparison.problem.orders):
             continue
-        digits = 3 if name in ("price_of_information", "similarity") or 0 < value.mean < 0.1 else 1
+        digits = 3 if name in _SHARES or 0 < value.mean < 0.1 else 1
         margin = "" if value.high is None else f" ± {value.high - value.mean:.{digits}f}"
         unit = f", {plant.time_unit}" if name in _TIMES else ""
         figures[_LABELS[name] + unit] = f"{value.mean:.{digits}f}{margin}"

@@ -10,9 +10,12 @@ from operator import attrgetter
 from batchpilot.model.check import violations
 from batchpilot.model.operations import Operation
 from batchpilot.model.problem import NotFound, Plan, PlanOptions, Problem
+from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.paper.foresight import Foresight
+from batchpilot.planning.paper.loop import BatchingLoop
 from batchpilot.planning.reach import rules_beyond_paper
 from batchpilot.planning.retime import left_shifted
 from batchpilot.planning.windows.grid import run_time
@@ -25,7 +28,10 @@ _MOST_RETIMINGS = 8
 def with_hindsight(
     problem: Problem, factors: Factors, seeds: Sequence[Plan], options: PlanOptions, budget: Budget
 ) -> Plan:
-    """The best seed, improved if the windows know the rules. A finished batch may always wait in its unit."""
+    """The best seed, improved by the search of `options.method` if that knows the rules.
+
+    A finished batch may always wait in its unit.
+    """
     # Execution hands a zero-wait batch over late rather than not at all, so hindsight may too.
     materials = {
         name: spec.model_copy(update={"shelf_life": None, "capacity": spec.tank})
@@ -43,7 +49,12 @@ def with_hindsight(
     incumbent = Incumbent(
         problem, options, min(plans, key=lambda plan: plan.end(problem)), keeps_surplus=True
     )
-    if not rules_beyond_paper(problem):
+    if options.method == "priority-rule":
+        foresight = Foresight(partial(_factor, factors), partial(_as_it_would_run, problem, factors=factors))
+        loop = BatchingLoop(Scope(problem), options, len(incumbent.best.plan.operations), foresight)
+        for plan in loop.further(budget):
+            incumbent.offer(incumbent.scored(plan))
+    elif not rules_beyond_paper(problem):
         _Hindsight(incumbent, factors).run(budget)
     return incumbent.best.plan
 

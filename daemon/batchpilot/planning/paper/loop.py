@@ -15,6 +15,7 @@ from batchpilot.planning.paper.batching.batches import Batching
 from batchpilot.planning.paper.batching.choices import BatchingChoices
 from batchpilot.planning.paper.batching.equal_sizes import equal_sizes
 from batchpilot.planning.paper.batching.stepwise import DecidedSteps, stepwise
+from batchpilot.planning.paper.foresight import Foresight
 from batchpilot.planning.paper.multistart import Multistart
 from batchpilot.planning.parameters import BATCHING, PASSES, REMEDIES, WORK
 
@@ -27,7 +28,10 @@ class _BestBatching(NamedTuple):
 class BatchingLoop:
     """It gives up stock and outputs that are in the way, as far as its scope allows."""
 
-    def __init__(self, scope: Scope, options: PlanOptions, size: int = 0) -> None:
+    def __init__(
+        self, scope: Scope, options: PlanOptions, size: int = 0, foresight: Foresight | None = None
+    ) -> None:
+        self._foresight = foresight
         self.scope, self._options, self._rng = scope, options, Random(options.seed)
         self._choices = BatchingChoices.cautious(scope, options)
         self._attempts, self._steps, self._step_choices = 0, DecidedSteps(), self._choices
@@ -39,10 +43,11 @@ class BatchingLoop:
     def first(self, budget: Budget, batchings: int) -> Plan | None:
         """The first plan from up to so many further batchings."""
         while batchings > 0 and not budget.over:
-            scope = self.scope
+            scope, grew = self.scope, self._choices.grows
             if plan := self._attempt(budget, stepwise_too=True):
                 return plan
-            if self.scope is scope:  # an attempt that gave something up does not count
+            # An attempt that gave something up does not count, nor does the last with larger batches.
+            if self.scope is scope and self._choices.grows == grew:
                 batchings -= 1
         return None
 
@@ -85,7 +90,7 @@ class BatchingLoop:
         if (found := stepwise(self.scope, self._step_choices, done, budget)) is None:
             return None
         batching, steps = found
-        passes = self._latest = Multistart(self.scope, batching, self._options, self._rng)
+        passes = self._latest = Multistart(self.scope, batching, self._options, self._rng, self._foresight)
         for _ in range(PASSES.step_passes):
             if plan := passes.next_plan(budget):
                 return plan
@@ -104,7 +109,7 @@ class BatchingLoop:
         if batching.fingerprint() in self._failed and self._rng.random() < REMEDIES.redraw:
             self._choices = self._choices.redrawn(self.scope, self._rng)
             return None
-        self._latest = Multistart(self.scope, batching, self._options, self._rng)
+        self._latest = Multistart(self.scope, batching, self._options, self._rng, self._foresight)
         return self._latest
 
     def _first_pass(self, passes: Multistart, budget: Budget) -> Plan | None:

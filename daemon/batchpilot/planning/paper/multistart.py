@@ -12,6 +12,7 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.paper.batching.batches import Batching
 from batchpilot.planning.paper.event_network import Component, EventNetwork
+from batchpilot.planning.paper.foresight import Foresight
 from batchpilot.planning.paper.priority_rule.algorithm import Lookahead, Pass
 from batchpilot.planning.paper.priority_rule.priorities import by_demand, by_list, by_old_starts, by_times
 from batchpilot.planning.paper.priority_rule.timetable import PlacingOptions, Stuck, Timetable
@@ -22,7 +23,15 @@ from batchpilot.planning.retime import left_shifted
 class Multistart:
     """The first pass takes the priority values as they are. Later ones disturb them."""
 
-    def __init__(self, scope: Scope, batching: Batching, options: PlanOptions, rng: Random) -> None:
+    def __init__(
+        self,
+        scope: Scope,
+        batching: Batching,
+        options: PlanOptions,
+        rng: Random,
+        foresight: Foresight | None = None,
+    ) -> None:
+        self._foresight = foresight
         self._scope, self.batching, self._options, self._rng = scope, batching, options, rng
         self._keeps = any(b.was and not b.was.pinned for train in batching.trains for b in train.batches)
         self._stepped = any(train.turn is not None for train in batching.trains)
@@ -53,6 +62,7 @@ class Multistart:
             as_before=self._keeps and (first or self._rng.random() < PASSES.as_before),
             gap=1,
             gaps_everywhere=self._gaps_everywhere,
+            factor=self._foresight.factor if self._foresight else None,
         )
         plan, tidy = self._pass(order, placing, budget)
         if plan and not tidy and not self._scope.plant.allow_swaps:
@@ -105,8 +115,11 @@ class Multistart:
         if not in_time:
             return None, False
         rough = assemble(problem, table.operations(), like=self._scope.given_up)
-        plan = left_shifted(problem, rough) or rough
-        if plan is rough and violations(problem, rough):
+        if self._foresight:
+            plan = self._foresight.as_it_would_run(rough)
+        else:
+            plan = left_shifted(problem, rough) or (None if violations(problem, rough) else rough)
+        if plan is None:
             self._gaps_everywhere = True
             return None, False
         found = cost(problem, plan, self._options)

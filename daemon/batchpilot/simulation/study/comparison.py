@@ -46,8 +46,8 @@ class Comparison:
         self.runs: dict[int, Run] = {}
 
     def plan(self, workers: Workers) -> None:
-        """Hindsight starts from the best baseline, whoever competes. A rival with no plan drops out."""
-        methods: list[Method] = ["best", *(policy.method for policy in self.policies.values())]
+        """A rival with no plan drops out."""
+        methods = (policy.method for policy in self.policies.values())
         jobs = {m: partial(_baseline, self.problem, m, self._effort, self._policy.seed) for m in methods}
         found = dict(workers.run(jobs))
         if isinstance(refusal := found[self._policy.method], NoPlan):

@@ -6,7 +6,7 @@ from statistics import NormalDist, fmean, stdev
 
 from batchpilot.model.base import Data
 from batchpilot.model.plant import Plant
-from batchpilot.simulation.study.runs import Run
+from batchpilot.simulation.study.runs import Outcome, Run
 
 # Student's t at 97.5% for 1 to 6 degrees of freedom, where the series below is too rough.
 _FEW = (12.706, 4.303, 3.182, 2.776, 2.571, 2.447)
@@ -30,19 +30,28 @@ def estimate(values: Sequence[float]) -> Estimate:
 
 def measures(plant: Plant, run: Run, policy: str) -> dict[str, float] | None:
     """A run's figures, with times in the plant's unit. None if the policy did not fill the orders."""
-    outcome = run.outcomes[policy]
-    if outcome.unfilled or run.ex_post is None:
+    if (ex_post := run.ex_post.get(policy)) is None:
         return None
+    outcome, shortest = run.outcomes[policy], ex_post.makespan
     return {
         "makespan": plant.in_time_units(outcome.makespan),
-        "ex_post_makespan": plant.in_time_units(run.ex_post),
-        "price_of_information": outcome.makespan / run.ex_post - 1 if run.ex_post else 0,
+        "ex_post_makespan": plant.in_time_units(shortest),
+        "price_of_information": outcome.makespan / shortest - 1 if shortest else 0,
+        "hindsight_gain": ex_post.half_way / shortest - 1 if shortest else 0,
+    } | realised(plant, outcome)
+
+
+def realised(plant: Plant, outcome: Outcome) -> dict[str, float]:
+    """The figures that need no hindsight."""
+    return {
+        "makespan": plant.in_time_units(outcome.makespan),
         "similarity": outcome.similarity,
         "lost": outcome.lost,
         "dumped": outcome.dumped,
         "lateness": plant.in_time_units(outcome.lateness),
         "searches": outcome.searches,
-    }
+        "changes_soon": outcome.changes_soon,
+    } | ({} if outcome.cost is None else {"cost": outcome.cost})
 
 
 def estimates(rows: Sequence[dict[str, float]]) -> dict[str, Estimate]:

@@ -1,24 +1,27 @@
 """One run of a study: several policies meet the same luck, and are measured against hindsight."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
 from batchpilot.execution.effects import PlanRequest
 from batchpilot.execution.messages import OrdersLoaded
 from batchpilot.execution.policy import Policy
+from batchpilot.model.cost import price
 from batchpilot.model.operations import Outage
 from batchpilot.model.problem import Method, NoPlan, Plan, PlanOptions, Problem, Strategy
 from batchpilot.model.shipping import completions, weighted_lateness
 from batchpilot.model.times import DAY
 from batchpilot.planning.solve import solve, solve_with_hindsight
-from batchpilot.simulation.plant.clock import Simulation, plan_for
+from batchpilot.simulation.plant.clock import Planner, Simulation, plan_for
 from batchpilot.simulation.plant.draws import Draws
 from batchpilot.simulation.plant.floor import Floor
-from batchpilot.simulation.study.similarity import similarity
+from batchpilot.simulation.study.similarity import changes_soon, similarity
 
 _PATIENCE = 10  # a run is given up after this many times the baseline's length
+_SOON = DAY // 3  # a shift
 
 
 class BrokenRule(RuntimeError):
@@ -46,12 +49,39 @@ class Outcome:
     dumped: float  # disposed of at unloading, written off, or lost with a tank
     lateness: float  # weighted by priority
     searches: int  # after the baseline
+    changes_soon: int  # summed over the new plans, each counting what was to start within a shift
+    cost: float | None  # by the plant's `costs`, if it has any
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExPost:
+    """A method's makespan with hindsight, and the same when half of the work had been done."""
+
+    makespan: int
+    half_way: int
 
 
 @dataclass(frozen=True)
 class Run:
     outcomes: dict[str, Outcome]
-    ex_post: int | None  # the makespan with hindsight; None if no policy filled the orders
+    ex_post: dict[str, ExPost]  # by policy, that of its method; only for those that filled the orders
+
+
+class _Watched(Simulation):
+    """It begins with a plan made before, and counts what later plans change for the operators."""
+
+    def __init__(self, floor: Floor, policy: Policy, origin: int, first_plan: Plan, replan: Planner) -> None:
+        super().__init__(floor, policy, origin, lambda ask: first_plan if self.searches == 1 else replan(ask))
+        self.changes_soon = 0
+
+    def answer(self, request: PlanRequest) -> None:
+        super().answer(request)
+        if (problem := request.problem).previous:
+            listed = (
+                op for op in self.controller.schedule().operations if op.id not in problem.committed_ids
+            )
+            planned = [op for op in listed if op.status not in ("done", "lost")]
+            self.changes_soon += changes_soon(problem.previous, planned, self.now + _SOON)
 
 
 def policy_for(method: Method, strategy: Strategy, effort: Effort, like: Policy | None = None) -> Policy:
@@ -72,6 +102,18 @@ def run_once(
     draws: Draws,
     effort: Effort,
 ) -> Run:
+    outcomes, ex_post = play_all(problem, policies, baselines, draws), dict[str, ExPost]()
+    for method in dict.fromkeys(policy.method for policy in policies.values()):
+        own = [name for name, policy in policies.items() if policy.method == method]
+        if filled := {name: outcomes[name] for name in own if outcomes[name].unfilled is None}:
+            found = _ex_post(problem, method, [*filled.values()], baselines[method], draws, effort.hindsight)
+            ex_post |= dict.fromkeys(filled, found)
+    return Run(outcomes, ex_post)
+
+
+def play_all(
+    problem: Problem, policies: Mapping[str, Policy], baselines: Mapping[Method, Plan], draws: Draws
+) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
     unplanned: dict[Policy, Outcome] = {}
     for name, policy in policies.items():
@@ -80,24 +122,23 @@ def run_once(
         outcomes[name] = unplanned.get(alike) or play(problem, policy, baselines[policy.method], draws)
         if not outcomes[name].searches:
             unplanned[alike] = outcomes[name]
-    filled = [outcome for outcome in outcomes.values() if outcome.unfilled is None]
-    return Run(outcomes, _ex_post(problem, filled, baselines.values(), draws, effort) if filled else None)
+    return outcomes
 
 
-def begin(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> Simulation:
+def begin(
+    problem: Problem, policy: Policy, first_plan: Plan, draws: Draws, replan: Planner = plan_for
+) -> _Watched:
     """A simulation at the origin, steered by a plan made before."""
-
-    def planner(request: PlanRequest) -> Plan:
-        return first_plan if simulation.searches == 1 else plan_for(request)
-
-    simulation = Simulation(Floor(problem.plant, problem.now, draws), policy, problem.now, planner)
+    simulation = _Watched(Floor(problem.plant, problem.now, draws), policy, problem.now, first_plan, replan)
     simulation.send(OrdersLoaded(orders=problem.orders))
     simulation.settle()
     return simulation
 
 
-def play(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> Outcome:
-    simulation, origin = begin(problem, policy, first_plan, draws), problem.now
+def play(
+    problem: Problem, policy: Policy, first_plan: Plan, draws: Draws, replan: Planner = plan_for
+) -> Outcome:
+    simulation, origin = begin(problem, policy, first_plan, draws, replan), problem.now
     floor, plant, luck = simulation.floor, problem.plant, draws.disturbances
     length = max([first_plan.end(problem), *(part.time for part in first_plan.shipments)]) - origin
     closes = plant.timetabled or any(map(floor.rules.hours.ever_closes, plant.vessel_names))
@@ -117,7 +158,15 @@ def play(problem: Problem, policy: Policy, first_plan: Plan, draws: Draws) -> Ou
         dumped=floor.dumped,
         lateness=weighted_lateness(problem.orders, completions(floor.shipments)),
         searches=max(0, simulation.searches - 1),
+        changes_soon=simulation.changes_soon,
+        cost=_realised_cost(problem, executed) if plant.costs else None,
     )
+
+
+def _realised_cost(problem: Problem, executed: Plan) -> float:
+    """A lost batch counts as an operation and has had its cleaning, but makes nothing."""
+    operations = [replace(op, outputs={}) if op.status == "lost" else op for op in executed.operations]
+    return price(problem, replace(executed, operations=tuple(operations)))
 
 
 def breakdowns(problem: Problem, draws: Draws, end: int) -> tuple[Outage, ...]:
@@ -145,18 +194,20 @@ def _why_unfilled(simulation: Simulation) -> str:
 
 
 def _ex_post(
-    problem: Problem, outcomes: list[Outcome], baselines: Iterable[Plan], draws: Draws, effort: Effort
-) -> int:
+    problem: Problem, method: Method, outcomes: list[Outcome], first_plan: Plan, draws: Draws, work: float
+) -> ExPost:
     """What was realised could have been planned, so the result is never worse than the best of that."""
     origin, realised = problem.now, sorted(outcomes, key=lambda outcome: outcome.makespan)
-    outages = breakdowns(problem, draws, origin + realised[-1].makespan)
+    # A plan that is slower than what was realised does not count, so later breakdowns do not either.
+    known = replace(problem, outages=breakdowns(problem, draws, origin + realised[0].makespan))
     distinct = {id(outcome): outcome.executed.operations for outcome in realised}
-    seeds = [*(Plan(operations=operations) for operations in distinct.values()), *baselines]
+    seeds = [*(Plan(operations=operations) for operations in distinct.values()), first_plan]
     most = max(max(Counter(op.task for op in seed.operations).values(), default=0) for seed in seeds)
     factors = {task: [draws.factor(task, k) for k in range(2 * most + 10)] for task in problem.plant.tasks}
-    try:
-        options = PlanOptions(work_limit=effort.hindsight)
-        plan = solve_with_hindsight(replace(problem, outages=outages), factors, seeds, options)
-    except NoPlan:
-        return realised[0].makespan
-    return min(plan.end(problem) - origin, realised[0].makespan)
+    makespans = [realised[0].makespan]
+    for half in range(2):
+        with suppress(NoPlan):
+            options = PlanOptions(method=method, seed=half, work_limit=work / 2)
+            seeds.insert(0, solve_with_hindsight(known, factors, seeds, options))
+            makespans.append(min(seeds[0].end(problem) - origin, makespans[-1]))
+    return ExPost(makespan=makespans[-1], half_way=makespans[min(1, len(makespans) - 1)])

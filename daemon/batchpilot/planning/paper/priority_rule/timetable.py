@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -47,6 +47,7 @@ class PlacingOptions(NamedTuple):
     # Against swaps a unit stays empty for `gap` before a batch with a latest start, or before every batch.
     gap: int
     gaps_everywhere: bool
+    factor: Callable[[str, int], float] | None = None  # on a duration, by task and turn
 
 
 class Timetable:
@@ -200,9 +201,12 @@ class Timetable:
 
     def _placements(self, number: int, units: Sequence[str], request: UnitRequest) -> list[Placement]:
         batch, network = self._network.batches[number], self._network
-        found = (
-            self.units.earliest_placement(unit, network.duration(batch, unit), request) for unit in units
-        )
+        durations = {unit: network.duration(batch, unit) for unit in units}
+        if self._placing.factor:
+            turn = sum(placed.task == batch.task for placed in self.placements.values())
+            factor = self._placing.factor(batch.task, turn)
+            durations = {unit: max(1, round(factor * nominal)) for unit, nominal in durations.items()}
+        found = (self.units.earliest_placement(unit, run, request) for unit, run in durations.items())
         return [placement for placement in found if placement]
 
     def _enter(self, number: int, placement: Placement) -> None:
