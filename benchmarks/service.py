@@ -27,11 +27,12 @@ from batchpilot.model.times import NEVER
 from batchpilot.service.storage.archive import Archive
 from batchpilot.service.storage.database import reading
 from benchmarks.replanning_rig import Json
-from benchmarks.service_rig import Rig, process_of, rig
+from benchmarks.service_rig import Rig, rig
 
 _LONG_SEARCH = 600  # seconds
 _PAUSE = 0.015  # seconds of quiet before each event and each round trip
 _BACKLOG = 10_000
+_FEWEST_DUE, _MOST_STEPS = 4, 50  # the plant goes on until it has so much to report, but no further
 _CAUSES = ("operation_finished", "operation_unloaded")
 
 Samples = dict[str, list[float]]
@@ -87,40 +88,49 @@ def _time(plant: Rig, event: Json, samples: Samples) -> None:
 
 
 def backlog(plant: Rig) -> Json:
-    while not plant.estimate() and plant.go_on():
+    for _ in range(_MOST_STEPS):
+        if (plant.estimate() and len(plant.due(NEVER)) >= _FEWEST_DUE) or not plant.go_on():
+            break
         for event in plant.due(plant.clock.now()):
             plant.make(event)
             plant.report(event)
         plant.sync()
+    if not plant.estimate():
+        return {"failed": "no batch is running"}
     # One batch runs on, so that there are estimates to the end.
     due = plant.due(NEVER)
-    due = [event for event in due if event != next((e for e in due if "finished" in e["type"]), None)]
+    due.remove(next(event for event in due if event["type"] == "operation_finished"))
     turns = {(1 + index) * _BACKLOG // (1 + len(due)): event for index, event in enumerate(due)}
-    daemon, sent = process_of(plant), Counter[str]()
+    daemon, sent = plant.process, Counter[str]()
     with reading(plant.daemon.db) as db:
         before = last.position if (last := Archive(db).last_entry()) else 0
     daemon.suspend()
     for number in range(_BACKLOG):
         if event := turns.get(number):
             plant.make(event)
-        event = (
-            event or (plant.reading() if number % 2 else None) or plant.estimate() or plant.reading() or {}
-        )
+        event = event or (plant.reading() if number % 2 else None) or plant.estimate()
+        assert event
         sent[event["type"]] += 1
         plant.report(event)
     reply = plant.ask()
     plant.round_trip()  # the broker has them all
-    began = time.perf_counter()
+    worked, began = sum(daemon.cpu_times()[:2]), time.perf_counter()
     daemon.resume()
     seconds = plant.wait(lambda topic, _: topic == reply) - began
+    worked = sum(daemon.cpu_times()[:2]) - worked
     with reading(plant.daemon.db) as db:
         taken = sum(entry.type in sent and not entry.rejected for entry in Archive(db).entries(before))
-    return {"events": dict(sent), "lost": _BACKLOG - taken, "per_second": round(_BACKLOG / seconds)}
+    return {
+        "events": dict(sent),
+        "lost": _BACKLOG - taken,
+        "per_second": round(_BACKLOG / seconds),
+        "per_cpu_second": round(_BACKLOG / worked),
+    }
 
 
 def idle(plant: Rig, seconds: float) -> Json:
     """With a plan in force and nothing happening."""
-    daemon = process_of(plant)
+    daemon = plant.process
     time.sleep(3)
     before = sum(daemon.cpu_times()[:2])
     time.sleep(seconds)
@@ -150,7 +160,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", type=Path, metavar="CASES")
     parser.add_argument("plants", nargs="*", metavar="PLANT", help="kallrath, a site, or idle; default: all")
-    parser.add_argument("--seconds", type=float, default=16, help="of events, for each plant")
+    parser.add_argument("--seconds", type=float, default=14, help="of events, for each plant")
     parser.add_argument("--quick", dest="seconds", action="store_const", const=5, help="fewer events")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(

@@ -57,6 +57,10 @@ class Rig:
         self.listener = Listener(daemon.broker, *topics, prepare=self._prepare)
 
     @property
+    def process(self) -> psutil.Process:
+        return psutil.Process(self.daemon.process.pid)
+
+    @property
     def schedule(self) -> Json:
         return json.loads(self._schedule)
 
@@ -233,7 +237,3 @@ def rig(plant_file: Path, orders: str, time_limit: float, protocol: str, seed: i
                 raise TimeoutError(f"the daemon has not answered in {PATIENCE} s") from None
             finally:
                 daemon.kill()
-
-
-def process_of(plant: Rig) -> psutil.Process:
-    return psutil.Process(plant.daemon.process.pid)

@@ -58,6 +58,7 @@ class Controller:
     _schedule: Schedule | None  # of this revision, once it has been asked for
     _notices: dict[str, UnitNotice]
     _tanks: dict[str, TankNotice]
+    _before: tuple[list[int], int]  # the predictions of the revision before, and how far the end has moved
     views_are_due: bool
 
     def __init__(self, plant: Plant, policy: Policy, origin: int) -> None:
@@ -113,7 +114,7 @@ class Controller:
             context.effects.rejected = str(refusal)
         if isinstance(message, Hurried | Told) and not stepped:
             state.wake = context.now if context.reasons else state.wake
-            if isinstance(message, Hurried):
+            if isinstance(message, Hurried) and context.reasons:
                 state.edition = replace(state.edition, since=self._reasons())
         elif (
             context.reasons
@@ -132,6 +133,10 @@ class Controller:
         return context.take_effects()
 
     def renew_views(self) -> Effects:
+        state, (times, shift) = self._state, self._before
+        if state.edition.changes is None:
+            changes = between_predictions(state.context, state.plan.progress, times, shift)
+            state.edition = replace(state.edition, changes=changes)
         units, tanks = self._note(self._parts.notices.all()), self._parts.tank_notices.all()
         changed = {name for name, notice in tanks.items() if notice != self._tanks.get(name)}
         self._tanks, self.views_are_due = tanks, False
@@ -237,12 +242,12 @@ class Controller:
         """`times` are the predictions before this message, if they were for the same steps."""
         state, context, progress = self._state, self._state.context, self._state.plan.progress
         context.effects.revised, self._schedule, self.views_are_due = True, None, True
+        self._before = times or progress.times, end - old_end
         state.books.forget_old()
         state.edition = Edition(
             revision=max(self.revision, published) + 1,
             reason="; ".join(self._reasons()) or "time has passed",
-            changes=context.changes
-            or between_predictions(context, progress, times or progress.times, end - old_end),
+            changes=context.changes,
             end=end,
         )
 

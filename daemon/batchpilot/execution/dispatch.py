@@ -99,7 +99,7 @@ class Dispatcher:
             "what_if": trials.what_if,
             "tick": lambda _: None,
             "clock_stepped": lambda _: None,  # the controller has seen to it
-            "hurried": lambda message: self._event(message.event),
+            "hurried": lambda message: self._event(message.event, hurried=True),
             "orders_loaded": orders.load,
             "told": self.releaser.as_told,
             "restarted": self._restarted,
@@ -117,7 +117,7 @@ class Dispatcher:
         else:
             self._handlers[message.type](message)
 
-    def _event(self, event: Event) -> None:
+    def _event(self, event: Event, *, hurried: bool = False) -> None:
         context, senders = self._state.context, self._state.senders
         if (mark := fingerprint(event)) in senders.seen:
             return
@@ -127,7 +127,8 @@ class Dispatcher:
         # A level that changes nothing would only push out what is worth remembering.
         if context.reasons or event.type != "stock_measured":
             senders.remember(mark)
-        for cause in self._state.books.vessels.settle() if context.reasons else ():
+        is_estimate = hurried and event.type == "operation_progress"  # of a running batch: no tank changes
+        for cause in self._state.books.vessels.settle() if context.reasons and not is_estimate else ():
             self._state.requests.need_repair(cause)
 
     def _command(self, command: Command) -> None:

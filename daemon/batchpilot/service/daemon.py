@@ -27,7 +27,7 @@ from batchpilot.service.workers.planners import Planners
 
 log = structlog.get_logger()
 
-_BATCH_SECONDS = 0.02
+_BATCH_SECONDS = 0.02  # of processor time, or on a busy machine it would do little but commit
 _LONG_BACKLOG, _LONG_BATCH_SECONDS = 500, 0.1  # behind so many messages, fewer commits are the quicker way
 _BACKLOG = 5  # waiting messages, beyond which routine events are taken in without predicting each time
 _LONGEST_WAIT = 1.0  # seconds; so that a step of the clock or a hung planner is noticed
@@ -87,7 +87,7 @@ class Daemon:
 
     def _take_batch(self) -> None:
         item = self.inbox.take(self._patience())
-        until = time.monotonic() + (
+        until = time.thread_time() + (
             _LONG_BATCH_SECONDS if len(self.inbox) > _LONG_BACKLOG else _BATCH_SECONDS
         )
         if step := self._clock.take_step():
@@ -96,7 +96,7 @@ class Daemon:
         while item is not None:
             with self._contained("take in a message"):
                 self._handle(item, self._clock.now())
-            item = self.inbox.take(0) if time.monotonic() < until else None
+            item = self.inbox.take(0) if time.thread_time() < until else None
         self._intake.pressed = False
         with self._contained("keep time"):
             self.core.catch_up(self._clock.now())
@@ -195,7 +195,8 @@ class Daemon:
         self._outbox.flush()
         if not last:
             with self._contained("start a forecast"):
-                self._forecasts.begin_if_due(controller)
+                if len(self.inbox) <= _BACKLOG:
+                    self._forecasts.begin_if_due(controller)
             with self._contained("take a snapshot"):
                 if journal.snapshot_is_due(now):
                     journal.take_snapshot(now)

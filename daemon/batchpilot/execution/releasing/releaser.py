@@ -76,7 +76,7 @@ class Releaser:
     def _keep_clear_of_maintenance(self) -> bool:
         """Whether a start was taken back, since its batch would now have to wait in the unit too long."""
         calendar = self.books.units.calendar
-        for op in list(self.predictor.current.under_way()):
+        for op in list(self.predictor.current.under_way()) if any(calendar.blocked.values()) else ():
             batch, until = self.books.batches.open[op.id], emptied(self.context.plant, op).time
             blocked = (
                 v for v in (op.unit, *batch.fills) if calendar.outage_during(v, self.context.now, until)

@@ -1,6 +1,7 @@
 """The work still to do, as plain data for forecasts in another process."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from batchpilot.execution.books.batch import Batch
 from batchpilot.execution.prediction.predictor import Prediction
@@ -10,8 +11,7 @@ from batchpilot.model.times import NEVER
 from batchpilot.network.rules import Network
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class OpenOperation:
+class OpenOperation(NamedTuple):
     task: str
     unit: str
     nominal: int  # the recipe's duration
@@ -22,8 +22,7 @@ class OpenOperation:
     finished: bool = False
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class ShelfLifePair:
+class ShelfLifePair(NamedTuple):
     """`consumer` draws, at `drawn_step`, on a lot made at `made_step`, or else at the time `made`."""
 
     consumer: str

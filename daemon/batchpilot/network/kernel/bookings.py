@@ -1,3 +1,4 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
 """The uses of resources that depend on the time of day, and the first time at which another fits."""
 
 from typing import TYPE_CHECKING
@@ -107,7 +108,7 @@ class Use:
         else:
             spans = self._need.spans(self._calendar, time)
             if hours.cover(time) and finish < hours.last:
-                self._pauses = spans[-1][0] > finish
+                self._pauses = max(spans)[0] > finish
                 self._is_unbroken = not self._pauses
             for end, start, amount in spans:
                 wanted.add(start, end, amount)
@@ -151,7 +152,7 @@ class Bookings:
         """The last booking, if its step is `first` or a later one. Returns that step, or else -1."""
         if not self._steps:
             return -1
-        step = self._steps[-1]
+        step = self._steps[len(self._steps) - 1]
         if step < first:
             return -1
         self._steps.pop()

@@ -1,3 +1,4 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
 """A vessel's closed time, copied from the calendar into columns.
 
 They answer the everyday question, which is where the next stretch of open time lies. Near an outage,

@@ -1,3 +1,4 @@
+# cython: boundscheck=False, wraparound=False, initializedcheck=False
 """Stretches of time with an amount each, as columns."""
 
 from array import array

@@ -1,3 +1,4 @@
+# cython: initializedcheck=False
 """One sweep in topological order gives the longest paths, with each transfer moved into open time.
 
 Two rules point backwards: a limit, and a batch that would wait in its unit into an outage. Either holds a
@@ -188,7 +189,7 @@ class Sweep:
         if floor <= self._floors[start] or not self._is_open(start):
             return True
         pair = step * len(self._rules) + start
-        if pair in self._hopeless:
+        if self._hopeless and pair in self._hopeless:
             return True
         self._former_floors.setdefault(start, self._floors[start])
         self._floors[start], self._stale[start], self._resume = floor, True, min(self._resume, start)

@@ -29,6 +29,7 @@ def is_dated(event: Event) -> bool:
 class Duplicates:
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._last: tuple[Event, bytes] | None = None  # an event is noted just after it is looked up
 
     def is_redelivery(self, delivery: BusMessage) -> bool:
         """Whether the broker missed our acknowledgement. This needs no id or time in the payload."""
@@ -44,20 +45,21 @@ class Duplicates:
         """An id alone does not decide: two senders may count alike, and one that restarts counts anew."""
         if event.id is None and not is_dated(event):
             return False
-        if self._store.event_time(_whole(event)) is not None:
+        if self._store.event_time(self._whole(event)) is not None:
             return True
         # Some senders stamp a message each time they send it.
         taken = self._store.event_time(_undated(event)) if event.id and event.time is not None else None
         return taken is not None and now - taken < _RESEND_WINDOW
 
     def note(self, event: Event, now: int) -> None:
-        self._store.note_event(_whole(event), now)
+        self._store.note_event(self._whole(event), now)
         if event.id and event.time is not None:
             self._store.note_event(_undated(event), now)
 
-
-def _whole(event: Event) -> bytes:
-    return digest(event.type, event.model_dump_json(exclude_defaults=True))
+    def _whole(self, event: Event) -> bytes:
+        if self._last is None or self._last[0] is not event:
+            self._last = event, digest(event.type, event.model_dump_json(exclude_defaults=True))
+        return self._last[1]
 
 
 def _undated(event: Event) -> bytes:
