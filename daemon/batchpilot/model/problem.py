@@ -223,7 +223,7 @@ class Plan:
     written_off: tuple[str, ...] = ()  # ids of lots that cannot be used in time; dumped at once
     left_out: tuple[Shortfall, ...] = ()
     lower_bound: Instant | None = None  # no plan at all can end earlier
-    unpinned: dict[str, str] = field(default_factory=dict)  # operations whose pins cannot hold, and why
+    unpinned: dict[str, str] = field(default_factory=dict, hash=False)  # pins that cannot hold, and why
 
     def split(self, problem: Problem) -> tuple[list[Order], list[Order]]:
         """The orders, or their parts, that it fills and that it leaves out."""

@@ -8,7 +8,9 @@ from contextlib import ExitStack, contextmanager
 import structlog
 
 from batchpilot.gateways.readings import NodeReport
+from batchpilot.model.problem import Problem
 from batchpilot.planning.lots.kernel.memory import COMPILED
+from batchpilot.planning.reach import require_method
 from batchpilot.service.bus.broker_settings import read_secret
 from batchpilot.service.daemon import Daemon
 from batchpilot.service.health.wall_clock import WallClock
@@ -25,6 +27,7 @@ log = structlog.get_logger()
 def launched(site: Site, planners: Planners) -> Iterator[Daemon]:
     """A daemon that is ready to `run`. Raises InputError."""
     settings, plant = site.settings, site.plant
+    require_method(Problem.at_origin(plant, (), 0), settings.policy.method)
     if not COMPILED:
         log.warning("planning is slow: the placer is not compiled; install again with a C compiler")
     with ExitStack() as stack:

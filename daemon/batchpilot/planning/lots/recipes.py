@@ -21,7 +21,7 @@ from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from batchpilot.model.operations import Lot, Operation
-from batchpilot.model.plant import Mode, Share, is_flexible, middle_amounts
+from batchpilot.model.plant import Mode, Share, is_flexible, middle_amounts, share_range
 from batchpilot.model.shifts import merged, open_spans
 from batchpilot.model.times import DAY, NEVER, Span
 from batchpilot.model.tolerances import DUST
@@ -85,6 +85,15 @@ class Recipes:
             or self.plant.storage[name] != "own"
             or (links_tanks and material.tank < math.inf)
         }
+        # An additive such as yeast would be a second linked input. As stock, the check sees to its age.
+        for task in self.plant.tasks.values():
+            taken = [name for name in task.inputs if name in self.linked]
+            main = max(
+                taken,
+                key=lambda name: (self.plant.storage[name] != "own", share_range(task.inputs[name])),
+                default="",
+            )
+            self.linked -= {name for name in taken if name != main and self.plant.storage[name] == "own"}
         if self.linked & scope.demand.keys():
             raise Unsuited
         self._routes: dict[tuple[Chain, str], Route] = {}

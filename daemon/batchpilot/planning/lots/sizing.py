@@ -19,7 +19,7 @@ from batchpilot.model.tolerances import DUST, TOLERANCE
 from batchpilot.planning.lots.existing import Shortage, Stranded, Unmade, Unsuited
 from batchpilot.planning.lots.kept import KeptLot
 from batchpilot.planning.lots.recipes import Parts, Recipes, Route, Way
-from batchpilot.planning.lots.sizes import both, holds, next_size, rounded_up, scaled
+from batchpilot.planning.lots.sizes import Sizes, both, holds, next_size, rounded_up, scaled
 
 _NOTHING = TOLERANCE / 10  # a need so small is met
 
@@ -279,23 +279,19 @@ class LotSizing:
     def _next_lot(self) -> None:
         product = min(self._needs, key=lambda name: self._needs[name].due)
         due, (bulk, last) = self._needs[product].due, self._way(product)
-        first = bulk or last
-        shares = (
-            {name: pack.draws for name, pack in self._packs_of(bulk, product).items()}
-            if bulk
-            else {product: 1}
-        )
+        routes, sizes = self._within_a_tank(bulk, last) if bulk else ({}, last.sizes)
+        shares = {name: pack.draws for name, pack in routes.items()} if bulk else {product: 1}
         horizon = due + self._pooling.window if due < NEVER else math.inf
         wanted = total = 0.0
         for name, share in shares.items():
             needs = self._needs[name]
-            wanted += share * sum(q for time, q in needs.first(first.sizes[-1][1] / share) if time <= horizon)
+            wanted += share * sum(q for time, q in needs.first(sizes[-1][1] / share) if time <= horizon)
             total += share * needs.within_reach
-        amount = next_size(first.sizes, wanted, total)
+        amount = next_size(sizes, wanted, total)
         if not bulk:
             self._add([(last, amount)], due)
             return
-        packs = self._packs(self._packs_of(bulk, product), amount, bulk.sizes[-1][1])
+        packs = self._packs(routes, amount, sizes[-1][1])
         if not packs:
             raise Unsuited
         packs = self._padded(bulk, packs)
@@ -306,6 +302,16 @@ class LotSizing:
         if (amount := rounded_up(bulk.sizes, _drawn(packs))) == math.inf:
             raise Unsuited
         self._add([(bulk, amount), *packs], due)
+
+    def _within_a_tank(self, bulk: Route, last: Route) -> tuple[dict[str, Route], Sizes]:
+        """The packs and the sizes of a lot in the largest shared tank that is piped to `last`."""
+        recipes, routes = self._recipes, self._packs_of(bulk, last.product)
+        tanks = recipes.plant.tanks_of[bulk.product or ""] if recipes.is_piped else []
+        if not (piped := [tank for tank in tanks if recipes.sizes_from(last, tank)]):
+            return routes, bulk.sizes
+        tank = max(piped, key=lambda name: recipes.plant.tanks[name].capacity)
+        sizes = both(bulk.sizes, ((0, recipes.plant.tanks[tank].capacity),)) or bulk.sizes
+        return {name: pack for name, pack in routes.items() if recipes.sizes_from(pack, tank)}, sizes
 
     def _packs_of(self, bulk: Route, first: str | None) -> dict[str, Route]:
         """By product that is still needed; only the first, if lots do not mix."""
