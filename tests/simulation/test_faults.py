@@ -7,6 +7,13 @@ from tests.simulation.faults.scenarios import FAULTS, plain_scenario, scenario
 from tests.simulation.faults.survey import BROKE_A_RULE, FILLED, execute
 
 
+def assert_found(fix, faults, seed, verdict):
+    """A change to a planner may move the fault to a later seed. A longer search may hide it."""
+    seeds = range(seed, seed + 300)
+    found = next(each for each in seeds if attempt([each], faults, 0, fix)[each].kind == verdict)
+    assert attempt([found], faults)[found].failure is None
+
+
 def test_the_plant_stays_safe_and_orders_are_filled():
     results = attempt(range(60))
     assert {seed: result for seed, result in results.items() if result.failure} == {}
@@ -76,7 +83,24 @@ def test_a_rare_meeting_of_faults(seed):
     ],
 )
 def test_it_finds_a_fault_whose_fix_is_taken_out(fix, seed, verdict):
-    """A change to a planner may move the fault to a later seed."""
-    seeds = (each for each in range(seed, seed + 300) if attempt([each], without=fix)[each].kind == verdict)
-    found = next(seeds)
-    assert attempt([found])[found].failure is None
+    assert_found(fix, None, seed, verdict)
+
+
+@pytest.mark.parametrize(
+    ("fix", "faults", "seed", "verdict"),
+    [
+        (
+            "unwanted-work",
+            ["cancellation", "late operators"],
+            331,
+            "a start stays released for an order that is gone",
+        ),
+        ("parts", ["short feed"], 341, "a part of a short order is given up, but can be made"),
+        ("crumbs", ["trifling loss"], 337, "a batch is started for a remainder within the tolerance"),
+        ("short-batch", ["trifling loss"], 377, "a loss within the tolerance is made up"),
+        ("second-part", ["unnamed deliveries"], 349, "a gauged delivery is miscounted"),
+        ("silent-pin", ["pin", "cancellation"], 351, "a pin is gone without an alert"),
+    ],
+)
+def test_it_finds_a_mishandled_change_whose_fix_is_taken_out(fix, faults, seed, verdict):
+    assert_found(fix, faults, seed, verdict)

@@ -9,8 +9,8 @@ from batchpilot.execution.books.deliveries import DeliveryBook
 from batchpilot.execution.books.orders import OrderBook
 from batchpilot.execution.commands.orders import OrderCommands
 from batchpilot.execution.parameters import CLOCKS
+from batchpilot.execution.prediction import predictor
 from batchpilot.execution.prediction.plan import PlanInForce
-from batchpilot.execution.prediction.predictor import Prediction
 from batchpilot.execution.releasing import guard
 from batchpilot.execution.releasing.releaser import Releaser
 from batchpilot.execution.replanning.replanner import Replanner
@@ -24,16 +24,13 @@ from batchpilot.planning.framing import framed
 
 def _waiting_into_maintenance():
     """Live, only a batch's run has to fit before maintenance."""
-    network, calendars = Prediction.network, guard.hours.calendars
-
-    def without_stays(self, lead):
-        return replace(network(self, lead), stays={})
+    sweep, calendars = predictor.Sweep, guard.hours.calendars
 
     def of_runs_alone(books, transfer):
         starts = [replace(op, unload=0) for op in transfer.starts]
         return calendars(books, replace(transfer, starts=starts, claims=[]))
 
-    yield patch.object(Prediction, "network", without_stays)
+    yield patch.object(predictor, "Sweep", lambda network: sweep(replace(network, stays={})))
     yield patch.object(
         guard, "_RULES", [of_runs_alone if rule is calendars else rule for rule in guard._RULES]
     )
@@ -75,6 +72,7 @@ def _no_room_from_shipping():
         return shipped(self, material) * (self.demand.get(material, 0) > self.plant.materials[material].tank)
 
     yield patch.object(Scope, "shipped", if_larger)
+    yield from _whole_orders()  # or the rest would be made in parts
 
 
 def _unwanted_work():
