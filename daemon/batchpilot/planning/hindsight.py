@@ -1,11 +1,12 @@
 """The ex-post plan of a study: what could have been done, knowing all durations and breakdowns."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from operator import attrgetter
+from random import Random
 
 from batchpilot.model.check import violations
 from batchpilot.model.operations import Operation
@@ -14,8 +15,11 @@ from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.balance.unlimited import with_finite_batches
 from batchpilot.planning.budget import Budget
 from batchpilot.planning.incumbent import Incumbent
+from batchpilot.planning.paper.batching.batches import Batching
+from batchpilot.planning.paper.batching.kept import kept_trains
 from batchpilot.planning.paper.foresight import Foresight
 from batchpilot.planning.paper.loop import BatchingLoop
+from batchpilot.planning.paper.multistart import Multistart
 from batchpilot.planning.reach import rules_beyond_paper
 from batchpilot.planning.retime import left_shifted
 from batchpilot.planning.windows.grid import run_time
@@ -50,13 +54,27 @@ def with_hindsight(
         problem, options, min(plans, key=lambda plan: plan.end(problem)), keeps_surplus=True
     )
     if options.method == "priority-rule":
-        foresight = Foresight(partial(_factor, factors), partial(_as_it_would_run, problem, factors=factors))
-        loop = BatchingLoop(Scope(problem), options, len(incumbent.best.plan.operations), foresight)
-        for plan in loop.further(budget):
+        for plan in _restarts(problem, factors, incumbent.best.plan, options, budget):
             incumbent.offer(incumbent.scored(plan))
     elif not rules_beyond_paper(problem):
         _Hindsight(incumbent, factors).run(budget)
     return incumbent.best.plan
+
+
+def _restarts(
+    problem: Problem, factors: Factors, seed: Plan, options: PlanOptions, budget: Budget
+) -> Iterator[Plan]:
+    """The paper's method: first over the seed's own batches, as in the paper, and then over new batchings."""
+    foresight = Foresight(partial(_factor, factors), partial(_as_it_would_run, problem, factors=factors))
+    planned = tuple(op for op in seed.operations if op.id not in problem.committed_ids)
+    scope, own = Scope(replace(problem, previous=planned)), budget.part(share=1 / 2)
+    batching = Batching(tuple(kept_trains(scope)))
+    if 0 < batching.size == len(planned):
+        passes = Multistart(scope, batching, options, Random(options.seed), foresight)
+        while not own.over:
+            if plan := passes.next_plan(own):
+                yield plan
+    yield from BatchingLoop(Scope(problem), options, len(planned), foresight).further(budget)
 
 
 class _Hindsight(WindowSearch):

@@ -26,6 +26,7 @@ from batchpilot.planning.lots.sharing import lots_lead
 from batchpilot.planning.parameters import FIRST_PLAN
 from batchpilot.planning.reach import require_method, rules_beyond_paper
 from batchpilot.planning.sites import SitePlanners, gives_up_more
+from batchpilot.planning.waiting import is_soon_repaired, waited_out
 
 
 def solve(
@@ -49,6 +50,9 @@ def _search(
 ) -> Plan:
     whole = problem
     plans = [start_from] if start_from and not violations(problem, start_from) else []
+    may_wait = options.method == "best" and not plans
+    if may_wait and is_soon_repaired(problem):
+        plans, may_wait = [waiting] if (waiting := waited_out(problem)) else [], False
     lots = None
     if options.method == "best" and (not plans or budget.limit >= SHARING.least_seconds):
         lots = first_lots(problem, budget, options)
@@ -72,6 +76,8 @@ def _search(
     if plans[1:]:
         plans.sort(key=lambda plan: (len(plan.left_out), cost(problem, plan, options)))
     incumbent = Incumbent(problem, options, plans[0], on_plan)
+    if may_wait and (waiting := waited_out(problem)):
+        incumbent.offer(incumbent.scored(waiting))
     if budget.over or not incumbent.best.plan.operations:
         return incumbent.with_bound(incumbent.best.plan)
     if options.method == "priority-rule":
