@@ -172,6 +172,13 @@ def test_a_hedge_gives_way_to_the_feed():
     ) == [90]
 
 
+def test_an_order_that_is_left_out_does_not_cost_the_others_their_hedge():
+    rig = works([("x", 90), ("y", 10)], rules={"expected_yield": 0.99})
+    for unit in "DE":
+        rig.send("unit_failed", unit=unit)
+    assert (order(rig, "O2").status, sum(sizes(rig, "fill"))) == ("unplanned", pytest.approx(92.7, abs=0.1))
+
+
 def test_a_yield_is_learned():
     rig = works([("x", 300)], policy={"learned_yields": True})
     run_out(rig, {"fill": 0.95})

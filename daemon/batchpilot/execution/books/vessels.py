@@ -1,5 +1,6 @@
 """What keeps a unit or a shared tank taken, as it follows from the other books."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -44,11 +45,19 @@ class Vessels:
         for batch in self.batches.open.values():
             # A start that is only released has put nothing in yet, and has taken nothing out.
             named = self.batches.takes(batch.op) if batch.op.status == "released" or batch.loading else {}
-            filled = [store(m, v) for v, m in batch.fills.items() if batch.op.status != "released"]
-            for name in (*named, *filled):
+            fills = [store(m, v) for v, m in batch.fills.items() if batch.op.status != "released"]
+            for name in (*named, *fills):
                 busy.get(tank_of(name), {})[material_in(name)] = None
+        filled = {
+            *self.stock.spoiled,
+            *self.stock.inflow,
+            *(name for name, lots in self.stock.lots.items() if lots),
+        }
+        stores: dict[str, list[str]] = defaultdict(list)
+        for name in sorted(filled):
+            stores[tank_of(name)].append(name)
         for tank, flowing in busy.items():
-            held = [name for name in self.stores(tank) if self.stock.level(name) > BOOKED]
+            held = [name for name in stores[tank] if self.stock.level(name) > BOOKED]
             state = self.units[tank]
             if held and state.repair and not state.settling:
                 for name in held:

@@ -83,13 +83,10 @@ class OrderCommands:
 
     def _stop_unwanted_work(self) -> None:
         """If such a batch is needed to save another from being dumped, the new plan will have it."""
-        batches, operations = self.books.batches, self.plan.progress.steps.operations
+        batches = self.books.batches
         for batch in reversed(list(batches.open.values())):
             op = batch.op
             is_open = op.id in batches.open and op.status == "released" and not batch.witnessed
             if is_open and not Needs(self.books, without={op.id}).wants(op.task):
                 batches.withdraw(batch, "its order is gone", lapses=True)
-        needs = Needs(self.books)
-        for name in list(self.plan.pins):
-            if name not in operations or not needs.wants(operations[name].op.task):
-                self.plan.unpin(name, "its order is gone")
+        self.plan.drop_unwanted_pins(Needs(self.books).wants)

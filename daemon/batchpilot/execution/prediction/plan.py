@@ -1,6 +1,6 @@
 """The plan in force, with what planners have pinned in it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 
 from batchpilot.execution.context import Context, Part, keep_latest
@@ -62,6 +62,14 @@ class PlanInForce(Part):
         self.pin_units.pop(name, None)
         if cause:
             self.context.alert("pin_dropped", name, f"{name} is no longer pinned: {cause}.")
+
+    def drop_unwanted_pins(self, is_wanted: Callable[[str], bool]) -> list[str]:
+        """`is_wanted` is asked of each one's task."""
+        known = self.withdrawn | {name: own.op for name in self.pins if (own := self.progress.to_start(name))}
+        gone = [name for name in self.pins if name not in known or not is_wanted(known[name].task)]
+        for name in gone:
+            self.unpin(name, "its order is gone")
+        return gone
 
     def with_pins(self, operations: Iterable[Operation]) -> tuple[Operation, ...]:
         def pinned(op: Operation) -> Operation:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from batchpilot.execution.books.books import Books
+from batchpilot.execution.books.needs import Needs
 from batchpilot.execution.context import Context
 from batchpilot.execution.parameters import REPLANNING
 from batchpilot.execution.prediction.plan import PlanInForce
@@ -61,6 +62,8 @@ class Replanner:
         requests, policy = self.requests, self.context.policy
         if not requests.repair and self._leaves_orders_open():
             requests.blocked("the plan has ended with orders still open")
+        if self.plan.pins and (unwanted := self.plan.drop_unwanted_pins(Needs(self.books).wants)):
+            requests.need_repair(f"{unwanted[0]} is no longer needed")
         if requests.phase == "settled":
             self.books.orders.cuts_are_planned()
         if requests.phase == "settled" and not self.plan.paused:

@@ -66,9 +66,9 @@ class Framed:
         if self._drops_pins:
             frame = unpinned(frame, impossible_pins(frame.problem, self._patience()))
         whole = rounded(frame)
-        if larger := hedged(whole or frame, self._patience()):
-            with suppress(NoPlan, _Wanting):
-                return self._run(larger, start_from, is_final=False)
+        with suppress(NoPlan):
+            if plan := self._hedged(whole or frame, start_from):
+                return plan
         if whole:
             with suppress(NoPlan):
                 return self._amended(whole, start_from)
@@ -80,6 +80,19 @@ class Framed:
         return self._amended(
             unpinned(frame, dict.fromkeys(frame.problem.pinned, "no plan was found with it")), None
         )
+
+    def _hedged(self, frame: Frame, start_from: Plan | None) -> Plan | None:
+        """Goods that are left out get no hedge, and no hedge may cost an order its place."""
+        if (larger := hedged(frame, self._patience())) is None:
+            return None
+        try:
+            return self._run(larger, start_from, is_final=False)
+        except _Wanting as wanting:
+            short = {order.material for order in wanting.plan.split(larger.problem)[1]}
+        if short and (larger := hedged(frame, self._patience(), but=short)):
+            gaps = [len(self._first(each.problem).left_out) for each in (larger, frame)]
+            larger = larger if gaps[0] <= gaps[1] else None
+        return self._amended(larger, None) if larger else None
 
     def _amended(self, frame: Frame, start_from: Plan | None) -> Plan:
         try:

@@ -11,6 +11,7 @@ A hedge adds no batch to a plan in force. If the orders themselves need more, it
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Container
 from dataclasses import replace
 from functools import partial
 
@@ -29,12 +30,13 @@ from batchpilot.planning.framing.trimming import trimmed
 from batchpilot.planning.parameters import MilpEffort
 
 
-def hedged(frame: Frame, budget: Budget) -> Frame | None:
+def hedged(frame: Frame, budget: Budget, but: Container[str] = ()) -> Frame | None:
+    """For all ordered materials `but` those."""
     problem = frame.problem
     if not (yields := _yields(problem)):
         return None
     scope, more, totals = Scope(problem), {}, defaultdict[str, float](float)
-    for material in scope.demand:
+    for material in (name for name in scope.demand if name not in but):
         chain, at_risk = _chain(scope, yields, material, ()), -scope.stock[material]
         largest = max(
             (scope.most_moved(task, "outputs", material) for task in scope.producers[material]), default=0
