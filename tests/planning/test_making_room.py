@@ -42,13 +42,13 @@ def test_what_is_left_after_shipping_must_still_fit():
 @METHODS
 @pytest.mark.parametrize("feed", ["unlimited", 0])
 def test_a_running_batch_is_not_dumped_while_an_order_can_take_it(method, feed):
-    # 60 in the tank and 60 to come. With no feed an order of 250 is left out, and takes the 20 too many.
+    # 60 in the tank and 60 to come. With no feed an order of 250 gets those 120, and the rest is left out.
     materials = {"x": {"capacity": 100, "initial": 60}, "feed": {"initial": feed}}
     problem = problem_of(FILL, [("x", 70 if feed else 250, {"due": at(0)})], materials)
     problem = replace(problem, committed=(batch(problem, "fill-1", "A", 0, 60, status="running"),))
     plan = planned(problem, method=method, partial=True)
     assert [(op.unload, op.disposed) for op in plan.operations] == [(at(1), {})]
-    assert parts(plan) == ([(60, at(0)), (10, at(1))] if feed else [(20, at(1))])
+    assert parts(plan) == [(60, at(0)), (10 if feed else 60, at(1))]
     assert Schedule.of_plan(problem, plan).orders[0].completion == (at(1) if feed else None)
     assert bool(cost(problem, plan, PlanOptions()).lateness) == bool(feed)
 

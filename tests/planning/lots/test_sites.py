@@ -144,8 +144,8 @@ def test_a_long_list_is_annealed_in_parts(monkeypatch):
     first = first_lots(problem, Budget(1))
     assert first.lots.count > 20
     assert (
-        cost(problem, searched(problem, 0.1), PlanOptions())[:6]
-        < cost(problem, first.plan, PlanOptions())[:6]
+        cost(problem, searched(problem, 0.1), PlanOptions()).length
+        < cost(problem, first.plan, PlanOptions()).length
     )
 
 
