@@ -38,6 +38,7 @@ def run_out(rig, shares):
     report = rig.report
 
     def measured(what, *names, **fields):
+        assert len(rig.ended) < 50, "it makes up for its losses without end"
         if what == "finished":
             op = rig.op(names[0])
             fields["outputs"] = {name: q * shares.get(op.task, 1) for name, q in op.outputs.items()}
@@ -90,11 +91,11 @@ def test_a_batch_that_is_a_little_over_is_taken_whole():
 def test_what_a_full_taker_cannot_take_of_a_shared_tank_is_dumped_and_no_more(repair):
     rig = works(least=50, tanks={"T": {"capacity": 105, "materials": ["m"], "top_up": False}})
     if repair:
-        rig.answering = False
+        rig.command("pause")  # so that the batch is still in its unit
+        first_mix_gives(rig, 101)
         rig.send("unit_failed", unit="B", expected_repair=at(3))
-        rig.answering = True
-    first_mix_gives(rig, 101)
-    rig.send("unit_failed", unit="D")
+    else:
+        first_mix_gives(rig, 101)
     assert (rig.op("mix-1").disposed, sizes(rig, "cook")) == ({"m": pytest.approx(1)}, [100, 100])
 
 
@@ -117,10 +118,10 @@ def test_a_make_up_batch_gets_none_of_its_own():
     assert (sizes(rig, "fill"), order(rig).status) == ([100, 2], "shipped")
 
 
-def test_a_make_up_batch_that_comes_out_under_its_takers_least_is_not_made_the_same_again():
+def test_a_make_up_batch_that_comes_out_under_its_takers_least_is_made_larger_once_it_has_been_dumped():
     rig = works([("x", 100)], {"m": {"shelf_life": 0}}, least=20)
     run_out(rig, {"mix": 0.98})
-    assert (len(sizes(rig, "mix")), order(rig).status) == (3, "shipped")
+    assert (len(sizes(rig, "mix")), order(rig).status) == (4, "shipped")
 
 
 def test_a_planner_closes_an_order_short():

@@ -22,6 +22,7 @@ from batchpilot.planning.framing.parameters import FRAMING
 from batchpilot.planning.framing.parts import in_parts, real_gaps, with_outlets
 from batchpilot.planning.framing.pins import delays, impossible_pins, slipped_pins, unpinned
 from batchpilot.planning.framing.rounding import is_undersized, rounded
+from batchpilot.planning.framing.trimming import trimmed
 
 OnPlan = Callable[[Plan], None]
 
@@ -104,7 +105,7 @@ class Framed:
         if real_gaps(plan):
             frame, plan = self._if_better(frame, plan, in_parts(frame, plan, self._patience()))
         if unwanted(frame.problem, plan):
-            plan = self._afresh(frame.problem, plan)
+            plan = trimmed(frame.problem, self._afresh(frame.problem, plan))
         if delays(frame.problem, plan):
             plan = self._keeping_pins(frame.problem, plan)
             frame = unpinned(frame, slipped_pins(frame.problem, plan) if self._drops_pins else {})

@@ -67,18 +67,21 @@ def _with_room_to_shrink(scope: Scope, yields: dict[str, Yield]) -> Plant:
     A batch that is pinned or open keeps its size, and what cannot wait has to be taken as it is.
     """
     problem, plant, tasks = scope.problem, scope.plant, {}
-    on_hand = {lot.material for lot in problem.lots} | {
-        name for op in problem.committed for name in op.outputs
+    urgent = {
+        m: q for m, q in scope.supply.items() if q and (not plant.materials[m].tank or scope.perishes(m))
     }
-    urgent = {m for m in on_hand if not plant.materials[m].tank or plant.materials[m].shelf_life is not None}
     for name, task in plant.tasks.items():
         feeds = (_chain(scope, yields, material, (name,)) for material in task.inputs)
         share = min((feed.mean - FRAMING.sure_deviations * feed.deviation for feed in feeds), default=1)
         given = [op.size for op in (*problem.committed, *problem.pinned.values()) if op.task == name]
+        # What is too little for any batch is lost whatever is planned.
+        usable = urgent.keys() & task.inputs.keys() - set(
+            scope.lacking(name, urgent) if scope.modes[name] else ()
+        )
         units = {
             unit: mode.model_copy(update={"min_batch": least})
             for unit, mode in task.units.items()
-            if 0 < share < 1 and not task.size_step_on(unit) and urgent.isdisjoint(task.inputs)
+            if 0 < share < 1 and not task.size_step_on(unit) and not usable
             if mode.min_batch < (least := round(mode.min_batch / share, 6)) <= min([mode.max_batch, *given])
         }
         if units:
