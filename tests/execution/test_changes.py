@@ -96,7 +96,10 @@ def test_what_a_full_taker_cannot_take_of_a_shared_tank_is_dumped_and_no_more(re
         rig.send("unit_failed", unit="B", expected_repair=at(3))
     else:
         first_mix_gives(rig, 101)
-    assert (rig.op("mix-1").disposed, sizes(rig, "cook")) == ({"m": pytest.approx(1)}, [100, 100])
+    # A new plan may share the 101 between two batches instead.
+    dumped = rig.op("mix-1").disposed.get("m", 0)
+    assert (sum(sizes(rig, "cook")) + dumped, sizes(rig, "mix")) == (pytest.approx(201), [100, 100])
+    assert dumped == pytest.approx(1) or (repair and not dumped)
 
 
 @METHODS
