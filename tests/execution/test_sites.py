@@ -260,6 +260,21 @@ def test_an_unload_that_is_not_made_lapses_before_the_maintenance_of_its_tank():
     assert (rig.status("make-1"), rig.kinds()[-1]) == ("holding", "release_withdrawn")
 
 
+def test_an_unload_that_was_withdrawn_is_not_sent_elsewhere_before_it_could_be_reported():
+    tanks = {name: {"capacity": 10, "materials": ["x"]} for name in ("T1", "T2")}
+    problem = one_unit(rules={"unload_time": 1}, tanks=tanks, order={"earliest": at(9)})
+    rig = following(
+        problem, planned(problem, batch(problem, "make-1", "A", 0, targets={"x": {"T1": 10}})), method="best"
+    )
+    run(rig, "make-1", 2)
+    rig.answering = True
+    rig.command("add_maintenance", unit="T1", start=at(3.5), end=at(20))
+    rig.until(3)
+    assert (rig.status("make-1"), rig.op("make-1").targets) == ("holding", {"x": {"T2": 10}})
+    rig.report("unloaded", "make-1")
+    assert (tank(rig)[2], tank(rig, "T2")[2]) == (10, 0)
+
+
 def test_a_delay_brings_the_periodic_cleaning_forward():
     problem = one_unit(quantity=20, units={"A": {"clean_every": {"time": 4.5, "duration": 1}}})
     rig = following(

@@ -223,10 +223,16 @@ def waiting_limits(plant: Plant, steps: Steps, lead: float | None) -> Limits:
     # Steps in one vessel cannot be cleaned in between, so together they have to fit its periodic cleaning.
     for name, sequence in steps.stays.items():
         rule = plant.vessel(name).clean_every
-        if rule is None or not rule.time:
+        if rule is None or not rule.time or not sequence:
             continue
+        first = sequence[0]
         for stay in sequence:
-            if not (first := stay.first_in_place).stay.under_way:
+            # Nor can a cleaning be added that needs a time of its own.
+            if not plant.vessel(name).books_cleaning:
+                first = stay.first_in_place
+            elif stay.cleaning >= rule.duration:
+                first = stay
+            if not first.stay.under_way:
                 for end, begin in product(stay.last, first.begins):
                     limits.setdefault(end, []).append((begin, -rule.time))
     return limits

@@ -16,6 +16,7 @@ _RULES = (
     hours.resources,
     hours.shipping_dates,
     stock.lapses,
+    stock.changed_tanks,
     stock.draws_from_units,
     stock.levels,
 )

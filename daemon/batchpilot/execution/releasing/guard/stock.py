@@ -21,6 +21,18 @@ def lapses(books: Books, transfer: Transfer) -> Iterator[Obstacle]:
                 yield Obstacle(f"the written-off {label(name)} to be discarded")
 
 
+def changed_tanks(books: Books, transfer: Transfer) -> Iterator[Obstacle]:
+    """An unload that was taken back may be under way. Its report would be taken for the new one's."""
+    context = books.context
+    for batch in transfer.unloads:
+        wait = context.plant.unload_lag(batch.op.task, batch.op.unit) + context.patience
+        told, meant = (
+            {tank for parts in to.values() for tank in parts} for to in (batch.told, batch.op.targets)
+        )
+        if told and told != meant and context.now < batch.since + wait:
+            yield Obstacle(f"word that {batch.op.id} has not gone into {', '.join(sorted(told))}")
+
+
 def draws_from_units(books: Books, transfer: Transfer) -> Iterator[Obstacle]:
     plant, now = books.context.plant, books.context.now
     if not plant.is_routed:
