@@ -15,6 +15,9 @@ class Order(Data):
     priority: PositiveAmount = 1  # the weight of its lateness
     earliest: Instant | None = None  # it ships no sooner
 
+    def of_quantity(self, quantity: float) -> "Order":
+        return self.model_copy(update={"quantity": quantity})
+
 
 def demand(orders: Iterable[Order]) -> dict[str, float]:
     totals: dict[str, float] = defaultdict(float)

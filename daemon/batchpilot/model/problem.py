@@ -234,8 +234,8 @@ class Plan:
             elif (gap := gaps[order.id]) is None or gap >= order.quantity - TOLERANCE:
                 missing.append(order)
             else:
-                filled.append(order.model_copy(update={"quantity": order.quantity - gap}))
-                missing.append(order.model_copy(update={"quantity": gap}))
+                filled.append(order.of_quantity(order.quantity - gap))
+                missing.append(order.of_quantity(gap))
         return filled, missing
 
     def end(self, problem: Problem) -> int:

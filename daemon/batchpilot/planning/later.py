@@ -30,7 +30,7 @@ class Later:
         shipped = Counter[str]()
         for part in self._past.shipments:
             shipped[part.order] += part.quantity  # type: ignore[assignment]
-        lacking = (x.model_copy(update={"quantity": x.quantity - shipped[x.id]}) for x in problem.orders)
+        lacking = (x.of_quantity(x.quantity - shipped[x.id]) for x in problem.orders)
         taken = {
             vessel: [stay for stay in sequence if stay.start < time]
             for vessel, sequence in stays(problem, self._past).items()

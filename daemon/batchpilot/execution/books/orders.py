@@ -55,7 +55,7 @@ class OrderBook(Part):
 
     def unfilled(self) -> tuple[Order, ...]:
         """What is left of each open order."""
-        return tuple(state.order.model_copy(update={"quantity": state.rest}) for state in self.open.values())
+        return tuple(state.order.of_quantity(state.rest) for state in self.open.values())
 
     def allowances(self) -> dict[str, float]:
         """By how much more each open order may be short."""

@@ -45,7 +45,7 @@ class Trials:
         ) >= REPLANNING.most_trials:
             return self.orders.put(wanted)
         problem = self._problem()
-        rest = wanted.model_copy(update={"quantity": wanted.quantity - (old.shipped if old else 0)})
+        rest = wanted.of_quantity(wanted.quantity - (old.shipped if old else 0))
         # A unit that is down will come back, so it is no reason to refuse an order.
         problem = replace(
             problem,
@@ -212,8 +212,7 @@ class Trials:
 
     def _completions(self) -> dict[str, int]:
         self.predictor.current.update()
-        predicted = ((name, self.predictor.current.completion(name)) for name in self.books.orders.open)
-        return {name: time for name, time in predicted if time is not None}
+        return self.predictor.current.completions()
 
     def _pinned(self, op: Operation, before: dict[str, int], after: dict[str, int]) -> str:
         late = [

@@ -176,6 +176,11 @@ class Prediction:
             )
         return max(ends)
 
+    def completions(self) -> dict[str, int]:
+        """Of the open orders that are planned."""
+        predicted = ((name, self.completion(name)) for name in self.books.orders.open)
+        return {name: time for name, time in predicted if time is not None}
+
     def completion(self, order: str) -> int | None:
         state, step = self.books.orders[order], self.progress.steps.completions.get(order)
         if state.status != "open":

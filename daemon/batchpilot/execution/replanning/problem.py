@@ -148,7 +148,7 @@ def made_to_fit(
     books, rest = prediction.books, resized(current, rest)
     done = {order.id: prediction.completion(order.id) for order in current.orders}
     waived = near_misses(current, rest, books.orders.allowances(), {name: t for name, t in done.items() if t})
-    less = (o.model_copy(update={"quantity": o.quantity - waived.get(o.id, 0)}) for o in current.orders)
+    less = (o.of_quantity(o.quantity - waived.get(o.id, 0)) for o in current.orders)
     current = (
         replace(current, orders=tuple(order for order in less if order.quantity > BOOKED))
         if waived

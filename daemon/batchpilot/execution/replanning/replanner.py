@@ -40,7 +40,7 @@ class Replanner:
         if not (reason := self.requests.take_doubt()):
             return
         self.predictor.current.update()
-        rest = rest_of(self.predictor.current, current := self.problem())
+        rest = batches_left(self.predictor.current, current := self.problem())
         current, rest, waived = made_to_fit(self.predictor.current, current, rest)
         try:
             self.plan.follow(progress := relinked(self.books, current, rest))
@@ -69,7 +69,7 @@ class Replanner:
         if requests.phase == "settled" and not self.plan.paused:
             self._drop_pins_that_slip()
         if not requests.repair:
-            done = self._completions()
+            done = self.predictor.current.completions()
             turned_late = [name for name, time in done.items() if self.books.orders.expect(name, time)]
             may_search = policy.replan_on_drift and requests.phase == "settled" and not self.plan.paused
             if may_search and self._has_drifted(end, done, bool(turned_late)):
@@ -108,7 +108,7 @@ class Replanner:
 
     def mark_looked(self) -> None:
         """The mark moves with every search, whatever it finds, so each one needs fresh drift."""
-        self.requests.looked(self.predictor.current.end(), self._completions())
+        self.requests.looked(self.predictor.current.end(), self.predictor.current.completions())
 
     def _improve(self, reason: str, previous: tuple[Operation, ...], options: PlanOptions) -> None:
         self.mark_looked()
@@ -159,10 +159,6 @@ class Replanner:
             else:
                 slipped.append(name)
         self.requests.try_to_keep(slipped)
-
-    def _completions(self) -> dict[str, int]:
-        predicted = ((name, self.predictor.current.completion(name)) for name in self.books.orders.open)
-        return {name: time for name, time in predicted if time is not None}
 
     def _has_drifted(self, end: int, done: dict[str, int], turned_late: bool) -> bool:
         context, requests = self.context, self.requests

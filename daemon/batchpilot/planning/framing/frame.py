@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from batchpilot.model.orders import Order
 from batchpilot.model.problem import Plan, Problem
 
 
@@ -15,7 +14,3 @@ class Frame:
     def within(self, problem: Problem, back: Callable[[Plan], Plan]) -> "Frame":
         """A further change. A bound that is proven for it says nothing of the real problem."""
         return Frame(problem, lambda plan: self.back(replace(back(plan), lower_bound=None)))
-
-
-def of_quantity(order: Order, quantity: float) -> Order:
-    return order.model_copy(update={"quantity": quantity})

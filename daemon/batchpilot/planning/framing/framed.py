@@ -154,7 +154,7 @@ class Framed:
 
     def _if_better(self, frame: Frame, plan: Plan, other: Frame | None) -> tuple[Frame, Plan]:
         if other is not None:
-            with suppress(NoPlan, _Wanting):
+            with suppress(NoPlan):
                 found = self._first(other.problem)
                 if len(real_gaps(found)) < len(real_gaps(plan)) and self._real(other, found):
                     return other, found

@@ -24,7 +24,7 @@ from batchpilot.planning.balance.linear import Terms, Undecided
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.balance.whole_batches import WholeBatches
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.framing.frame import Frame, of_quantity
+from batchpilot.planning.framing.frame import Frame
 from batchpilot.planning.framing.parameters import FRAMING
 from batchpilot.planning.framing.trimming import trimmed
 from batchpilot.planning.parameters import MilpEffort
@@ -53,7 +53,7 @@ def hedged(frame: Frame, budget: Budget, but: Container[str] = ()) -> Frame | No
     wanted = {material: total for material, total in totals.items() if total > TOLERANCE}
     shares = _within_batches(scope, wanted, budget) if problem.previous or problem.committed else {}
     orders = tuple(
-        of_quantity(order, order.quantity + _round(more.get(order.id, 0) * shares.get(order.material, 1)))
+        order.of_quantity(order.quantity + _round(more.get(order.id, 0) * shares.get(order.material, 1)))
         for order in problem.orders
     )
     seen = replace(problem, orders=orders, plant=_with_room_to_shrink(scope, yields))

@@ -11,7 +11,7 @@ from batchpilot.planning.assembly import completed
 from batchpilot.planning.balance.causes import by_weight, least_missing
 from batchpilot.planning.balance.scope import Scope
 from batchpilot.planning.budget import Budget
-from batchpilot.planning.framing.frame import Frame, of_quantity
+from batchpilot.planning.framing.frame import Frame
 from batchpilot.planning.framing.parameters import FRAMING
 from batchpilot.planning.surplus import without_surplus
 
@@ -56,7 +56,7 @@ def in_parts(frame: Frame, plan: Plan, budget: Budget) -> Frame | None:
         ):
             gaps.append(Shortfall(order.id, causes[order.id], missing))
             cut = (
-                of_quantity(each, each.quantity - missing) if each is order else each
+                each.of_quantity(each.quantity - missing) if each is order else each
                 for each in problem.orders
             )
             problem = replace(problem, orders=tuple(cut))

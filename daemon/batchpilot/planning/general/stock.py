@@ -106,7 +106,7 @@ class Stock:
                     left.append(portion._replace(quantity=portion.quantity - part))
             if leaves:
                 state.stores[material, place] = state.stores[material, place]._replace(portions=tuple(left))
-                orders[turn] = order.model_copy(update={"quantity": lacking})
+                orders[turn] = order.of_quantity(lacking)
         if lacks := tuple(order for order in orders if order.quantity > TOLERANCE):
             state.orders[material] = lacks
         else:

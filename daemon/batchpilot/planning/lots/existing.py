@@ -93,7 +93,7 @@ class Existing:
         flowing = [
             (op, name, [*op.targets.get(name, ()), *op.into.get(name, ())])
             for op in self._problem.committed
-            if plant.tasks[op.task].unload_time_on(op.unit) == "throughout"
+            if plant.flows_throughout(op.task, op.unit)
             for name in self.outputs(op)
             if plant.storage[name] != "own"
         ]

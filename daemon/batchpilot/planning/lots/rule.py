@@ -61,7 +61,7 @@ def first_lots(problem: Problem, budget: Budget, options: PlanOptions | None = N
     """It spends of the budget, but is too brief to be stopped by it."""
     options, plant = options or PlanOptions(), problem.plant
     # What flows on into a failed vessel is lost.
-    flowing = (op for op in problem.committed if plant.tasks[op.task].unload_time_on(op.unit) == "throughout")
+    flowing = (op for op in problem.committed if plant.flows_throughout(op.task, op.unit))
     scope = Scope(problem, dumped={(op.id, name): q for op in flowing for name, q in op.disposed.items()})
     while True:
         try:

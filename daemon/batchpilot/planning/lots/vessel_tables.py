@@ -79,7 +79,7 @@ class VesselTables:
     def hold_batch(self, op: Operation) -> Range:
         """The mode of a committed batch, which keeps its unit."""
         lag = 0 if op.status == "lost" else self._plant.unload_lag(op.task, op.unit)
-        flows_out = self._plant.tasks[op.task].unload_time_on(op.unit) == "throughout"
+        flows_out = self._plant.flows_throughout(op.task, op.unit)
         self.modes.append(rows.Mode(*self._in_vessel(op.unit, op.task), unload_time=lag, flows_out=flows_out))
         self.taken[op.unit] = len(self.modes) - 1, FAR
         return len(self.modes) - 1, len(self.modes)
